@@ -1,0 +1,1 @@
+"""The windows. Internal: nothing here is public API."""

@@ -1,0 +1,1 @@
+"""Arrays in, results out: transforms, decompositions, tracking and decoding."""

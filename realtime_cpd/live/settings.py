@@ -1,0 +1,52 @@
+"""Settings of the engine."""
+
+from typing import Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+MAX_CHANNELS = 1024
+MAX_SFREQ = 20_000.0
+MAX_BAND_HZ = 85.0
+
+
+class EngineSettings(BaseModel):
+    """How windows are cut, decomposed and judged."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    window_s: float = Field(default=4.0, ge=1, le=60, description="Length of the sliding window, in seconds.")
+    hop_s: float = Field(
+        default=0.05, ge=0.005, le=60, description="Time between results, in seconds (rounded to 5 ms)."
+    )
+    band_hz: tuple[float, float] = Field(
+        default=(1000 / 265, 1000 / 66),
+        description="Lowest and highest wavelet frequency. Widens to hold the stimulus and its double.",
+    )
+    n_freqs: int = Field(default=200, ge=8, le=1000, description="Number of wavelet frequencies.")
+    n_cycles: float = Field(default=7.0, ge=3, le=15, description="Cycles in each Morlet wavelet.")
+    condition: bool = Field(
+        default=True, description="Whiten against the background. false gives the paper's plain pipeline."
+    )
+    false_alarm_rate: float = Field(
+        default=0.04, gt=0, le=0.5, description="Share of windows without a response that may be entrained."
+    )
+    alpha_hz: float | None = Field(
+        default=None, ge=6, le=15, description="Individual alpha frequency. Without it the bands assume 10 Hz."
+    )
+    mains_hz: tuple[float, ...] = Field(
+        default=(50.0, 60.0), description="Mains frequencies. A line at one of them is never evidence."
+    )
+
+    @model_validator(mode="after")
+    def _check_band_and_hop(self) -> Self:
+        low, high = self.band_hz
+        if not (low >= 1 and low + 1 <= high <= MAX_BAND_HZ):
+            raise ValueError(
+                f"the band {low:g} to {high:g} Hz cannot be used: give the lower edge first, "
+                f"at least 1 Hz apart, between 1 and {MAX_BAND_HZ:g} Hz"
+            )
+        if self.hop_s > self.window_s:
+            raise ValueError(
+                f"the hop ({self.hop_s:g} s) is longer than the window ({self.window_s:g} s): shorten the hop"
+            )
+        return self

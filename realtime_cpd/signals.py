@@ -1,0 +1,48 @@
+"""What the engine is told about its input."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+SensorType = Literal["eeg", "mag", "grad"]
+SENSOR_TYPES: tuple[SensorType, ...] = ("eeg", "mag", "grad")
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One brain channel.
+
+    `position` is in metres in the head frame (x right, y nose, z up). `unit` is for display only.
+    """
+
+    name: str
+    type: SensorType = "eeg"
+    position: tuple[float, float, float] | None = None
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class Signal:
+    """Brain channels that are sampled together. Their sensor types may be mixed."""
+
+    sfreq: float
+    channels: tuple[Channel, ...]
+
+
+@dataclass(frozen=True)
+class Stimulus:
+    """From `onset_s` the light flickers at `stim_hz`, or is off where that is None.
+
+    It holds for `duration_s`, or until the next stimulus if that comes first or no duration is given.
+    Times are in seconds from the first sample.
+    """
+
+    onset_s: float
+    stim_hz: float | None
+    duration_s: float | None = None
+
+
+def channels_by_type(signals: tuple[Signal, ...]) -> dict[SensorType, tuple[Channel, ...]]:
+    """The channels of each sensor type, in the order that results use for maps."""
+    channels = [channel for signal in signals for channel in signal.channels]
+    grouped = {kind: tuple(c for c in channels if c.type == kind) for kind in SENSOR_TYPES}
+    return {kind: group for kind, group in grouped.items() if group}

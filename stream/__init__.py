@@ -1,0 +1,1 @@
+"""Sources, clocks, the service loop and its sinks."""

@@ -1,0 +1,55 @@
+"""What every source (LSL, file, simulator) hands to the service: raw streams, as they came."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class RawChannel:
+    """A channel as its stream declares it. Any field may be absent or wrong."""
+
+    label: str = ""
+    type: str = ""
+    unit: str = ""
+    position: tuple[float, float, float] | None = None
+
+
+@dataclass(frozen=True)
+class StreamSpec:
+    """A stream as it declares itself. `sfreq` is 0 for an irregular one."""
+
+    name: str
+    type: str
+    sfreq: float
+    channels: tuple[RawChannel, ...]
+    is_text: bool = False
+    source_id: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Chunk:
+    """Samples (n, channels) of the source's stream number `stream`; text comes as an object array.
+
+    `stamps` are the sender's own. Adding `clock_offset_s` brings them onto the receiver's clock.
+    """
+
+    stream: int
+    samples: np.ndarray
+    stamps: np.ndarray
+    clock_offset_s: float = 0.0
+
+
+class Source(Protocol):
+    """Streams that are read in the order of their time."""
+
+    @property
+    def streams(self) -> Sequence[StreamSpec]:
+        """The streams so far. A live source may add one, such as markers that start late."""
+
+    def read(self, timeout_s: float) -> list[Chunk] | None:
+        """What has come since the last call, waiting at most `timeout_s`. None at the end."""
+
+    def close(self) -> None: ...

@@ -1,0 +1,60 @@
+"""Keeps LSL on this machine and Qt off the screen, for the tests and their child processes."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+# The session id keeps the tests apart from real streams on this machine, and from another test run.
+LOOPBACK_CONFIG = f"""\
+[ports]
+IPv6 = disable
+[multicast]
+ResolveScope = machine
+ListenAddress = 127.0.0.1
+MachineAddresses = {{127.0.0.1}}
+Interfaces = {{127.0.0.1}}
+[lab]
+KnownPeers = {{127.0.0.1}}
+SessionID = rtcpd-tests-{os.getpid()}
+[log]
+level = -2
+"""
+
+_config_dir = tempfile.TemporaryDirectory(prefix="rtcpd-tests-")
+_config = Path(_config_dir.name) / "lsl_api.cfg"
+_config.write_text(LOOPBACK_CONFIG)
+os.environ["LSLAPICFG"] = str(_config)
+os.environ["QT_QPA_PLATFORM"] = "offscreen"
+
+settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """The public recordings, which are not part of the repository."""
+    folder = Path(os.environ.get("RTCPD_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("the public recordings are absent; set RTCPD_DATA to their folder")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def rtcpd_command():
+    return [sys.executable, "-P", "-c", "from tools.cli import main; main()"]
+
+
+@pytest.fixture
+def rtcpd(rtcpd_command, tmp_path):
+    """Runs the command in a scratch folder, as a user would."""
+
+    def run(*arguments, timeout=300):
+        command = [*rtcpd_command, *map(str, arguments)]
+        return subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8", timeout=timeout)
+
+    return run
