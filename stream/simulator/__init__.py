@@ -1,0 +1,1 @@
+"""A simulated participant under flicker, with the equipment that records them."""

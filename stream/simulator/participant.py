@@ -1,0 +1,143 @@
+"""A simulated person in an EEG cap, and perhaps under an MEG helmet."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from realtime_cpd.errors import InputError
+from stream.simulator import head
+from stream.simulator.amplifier import Amplifier
+from stream.simulator.artifacts import Artifact, ArtifactKind, Artifacts
+from stream.simulator.brain import Brain
+from stream.simulator.presets import preset_signals
+from stream.simulator.response import Flicker
+from stream.simulator.traits import Traits
+
+_LONGEST_STEP_S = 2.0
+
+
+class Participant:
+    """The same seed gives the same samples, however they are cut into chunks.
+
+    Keywords are the fields of `Traits`. `sfreq` replaces the preset's rates. `rate_errors` makes each
+    device sample faster than it declares by that share, as a drifting clock does.
+    The ground truth is in `traits`, `flickers`, `artifacts` and `true_maps`.
+    """
+
+    def __init__(
+        self,
+        preset: str = "paper",
+        seed: int = 0,
+        traits: Traits | None = None,
+        *,
+        sfreq: float | None = None,
+        rate_errors: Sequence[float] = (),
+        **changed_traits: float,
+    ) -> None:
+        if seed < 0:
+            raise InputError(f"the seed cannot be {seed}: give 0 or more")
+        if sfreq is not None and not 50 <= sfreq <= 20_000:
+            raise InputError(f"the simulator cannot sample at {sfreq:g} Hz: give 50 to 20000 Hz")
+        traits = replace(traits or Traits(), **changed_traits)
+        self.signals = tuple(
+            replace(signal, sfreq=sfreq or signal.sfreq) for signal in preset_signals(preset)
+        )
+        self.time_s = 0.0
+        self.flickers: list[Flicker] = []
+
+        head_rng, brain_rng, artifact_rng, *device_rngs = np.random.default_rng(seed).spawn(5)
+        groups = (
+            head.rhythm_dipoles(head_rng),
+            head.response_dipoles(head_rng),
+            head.background_dipoles(head_rng),
+        )
+        self._maps = [np.vstack([group.maps(signal) for group in groups]) for signal in self.signals]
+        self._brain = Brain(traits, 0.45 * min(signal.sfreq for signal in self.signals), brain_rng)
+        self._artifacts = Artifacts(self.signals, traits, artifact_rng)
+        errors = [*rate_errors, 0.0, 0.0]
+        self._amplifiers = [
+            Amplifier(signal, signal.sfreq * (1 + error), maps, traits, rng)
+            for signal, error, maps, rng in zip(self.signals, errors, self._maps, device_rngs, strict=False)
+        ]
+
+    @property
+    def traits(self) -> Traits:
+        return self._brain.traits
+
+    @property
+    def artifacts(self) -> list[Artifact]:
+        return list(self._artifacts.history)
+
+    @property
+    def true_sfreqs(self) -> tuple[float, ...]:
+        """Sample k of a signal is taken at k / true_sfreq."""
+        return tuple(amplifier.true_sfreq for amplifier in self._amplifiers)
+
+    def true_maps(self, signal_index: int = 0) -> dict[str, np.ndarray]:
+        """The map (channel,) of each named source."""
+        names = "alpha_left", "alpha_right", "alpha_parietal", "theta", "evoked", "resonant", "harmonic"
+        return dict(zip(names, self._maps[signal_index], strict=False))
+
+    def set_stimulus(
+        self,
+        stim_hz: float | None,
+        phase: float = 0.0,
+        *,
+        onset_s: float | None = None,
+        duration_s: float | None = None,
+    ) -> None:
+        """The light follows sin(2 pi stim_hz t + phase) from now or from `onset_s`. None turns it off.
+
+        An onset in the recent past keeps its phase, but samples that were handed out stay as they were.
+        """
+        onset_s = self.time_s if onset_s is None else onset_s
+        if self.flickers and self.flickers[-1].offset_s > onset_s:
+            running = self.flickers.pop()
+            self._brain.flickers = [flicker for flicker in self._brain.flickers if flicker is not running]
+            if running.onset_s < onset_s:
+                self._add(replace(running, offset_s=onset_s))
+        if stim_hz is not None:
+            offset_s = math.inf if duration_s is None else onset_s + duration_s
+            self._add(
+                Flicker(onset_s, offset_s, stim_hz, stim_hz * (1 + self.traits.stimulator_error), phase)
+            )
+
+    def set_alpha(self, alpha_uv: float) -> None:
+        """Change the size of alpha from now on, as closing the eyes or neurofeedback does."""
+        self._brain.traits = replace(self.traits, alpha_uv=alpha_uv)
+
+    def set_response_gain(self, response_gain: float) -> None:
+        self._brain.traits = replace(self.traits, response_gain=response_gain)
+
+    def add_artifact(self, kind: ArtifactKind) -> None:
+        """Begin a blink, a muscle burst or an electrode pop now."""
+        self._artifacts.begin(kind, self.time_s)
+
+    def advance(self, duration_s: float) -> tuple[np.ndarray, ...]:
+        """The next samples (n, channels) of each signal, as float32."""
+        n_steps = max(1, math.ceil(duration_s / _LONGEST_STEP_S))
+        steps = [self._step(duration_s / n_steps) for _ in range(n_steps)]
+        return tuple(np.concatenate(parts) for parts in zip(*steps, strict=True))
+
+    def _add(self, flicker: Flicker) -> None:
+        self.flickers.append(flicker)
+        self._brain.flickers.append(flicker)
+
+    def _step(self, duration_s: float) -> list[np.ndarray]:
+        self._brain.forget_before(self.time_s)
+        self._artifacts.prepare(self.time_s, self.time_s + duration_s)
+        self.time_s += duration_s
+        recorded = []
+        known_times_s, activity = np.empty(0), np.empty((0, 0))
+        for index, amplifier in enumerate(self._amplifiers):
+            times_s = amplifier.times_until(self.time_s)
+            if len(times_s) == 0:
+                recorded.append(np.empty((0, len(self.signals[index].channels)), np.float32))
+                continue
+            if not np.array_equal(times_s, known_times_s):
+                known_times_s, activity = times_s, self._brain.activity(times_s)
+            recorded.append(amplifier.record(activity, times_s))
+            self._artifacts.add_to(recorded[-1], index, times_s)
+        return recorded
