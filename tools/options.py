@@ -34,3 +34,12 @@ Streams = Annotated[
     list[str] | None, Option("--stream", metavar="NAME", help="Signal stream to use; may be repeated.")
 ]
 Markers = Annotated[str | None, Option("--markers", metavar="NAME", help="Marker stream to use.")]
+Codes = Annotated[
+    str | None, Option("--codes", metavar="1=30,2=20,9=off", help="Frequencies that marker codes stand for.")
+]
+StimDuration = Annotated[
+    float | None, Option("--stim-duration", metavar="S", help="Length of a train whose marker gives none.")
+]
+StimChannel = Annotated[
+    str | None, Option("--stim-channel", metavar="NAME", help="Trigger or photodiode channel.")
+]

@@ -1,0 +1,124 @@
+"""What a channel's label and declared type say about it."""
+
+import re
+from enum import IntEnum
+
+from realtime_cpd.signals import SensorType
+from stream.source import RawChannel, StreamSpec
+
+
+class Role(IntEnum):
+    """From surely a brain signal to surely none."""
+
+    BRAIN = 0
+    UNKNOWN = 1
+    MISTYPED = 2  # named like an electrode, but typed as auxiliary
+    EXG = 3  # all of an OpenBCI's electrodes, but only the spare ones of a BioSemi
+    AUXILIARY = 4
+    BAD = 5
+    PHOTODIODE = 6
+    TRIGGER = 7
+    OTHER = 8
+
+
+_ELECTRODE = re.compile(
+    r"(n|fp|afp|af|aff|f|ffc|fft|fc|ft|fcc|ftt|c|t|ccp|ttp|cp|tp|cpp|tpp|p|ppo|po|poo|o|oi|i)(z|[1-9]h?|10h?)"
+    r"|[am][12]"
+)
+_PHOTODIODE = re.compile(r"photo.*|foto.*|diode|opto.*|light.*|lux|ldr|strobe|flash")
+_TRIGGER = re.compile(
+    r"d?trig.*|trg|tr|sti|stim|stimulus|stimulation|status|mark|markers?|mrk|mkr|events?|ttl|uppt|din"
+)
+_OTHER = re.compile(
+    r".*(eog|ecg|ekg|emg).*|eye.*|gaze.*|pupil.*|chin|resp.*|breath.*|thor.*|abd.*|.*flow|snore|pleth|ppg|pulse"
+    r"|heart.*|hr|bpm|spo|sao|osat|gsr|eda|temp|temperature|bio|ergo?|acc[xyz]?|accel.*|gyr.*|magnetometer[xyz]"
+    r"|quat.*|mot|motion|mems|mocap|position|orientation|audio|mic|sound|video.*|batt.*|count.*|cnt|index|idx"
+    r"|seq.*|packet.*|package.*|pkg|time|times|timestamps?|clock|sclk|date|epoch|unnamed|valid.*|interpolated"
+    r"|quality|cq|eq|hsi|imp|impedances?|resistance|rssi|headband.*|delta|theta|alpha|beta|gamma|pow|fft|psd"
+    r"|band.*|focus|digital|dig|analog|other|unused|used|annotations?|c?hpi|hlc|ias|syst|exci|gof|dipole"
+    r"|fnirs|nirs|hbo|hbr|control|sync|saw"
+)
+_AUXILIARY = re.compile(r"aux.*|misc|ext|external|ex|bip|dc|adc|uadc")
+_REFERENCE = {"ref", "reref", "reference", "gnd", "ground", "cms", "drl"}
+_MEG = re.compile(r"meg.*|mag|magnetometers?|opm|squid|grad|gradiometers?|planar")
+_EEG = re.compile(r".*eeg|eeg.*|ecog|dbs|csd")
+
+
+def words(text: str) -> list[str]:
+    """The runs of letters, in lower case."""
+    return re.findall(r"[^\W\d_]+", text.casefold())
+
+
+def electrodes_in(label: str) -> list[str]:
+    """The 10-05 names in a label, in lower case: `EEG O1-Ref` has o1, and `Fp1-F7` has two."""
+    tokens = re.findall(r"[a-z0-9]+", label.casefold())
+    names = (re.sub(r"^eeg|(ref|avg|le)$", "", token) for token in tokens)
+    return [name for name in names if _ELECTRODE.fullmatch(name)]
+
+
+def has_word(pattern: re.Pattern[str], text: str) -> bool:
+    return any(pattern.fullmatch(word) for word in words(text))
+
+
+def is_brain_type(declared: str) -> bool:
+    return has_word(_EEG, declared) or has_word(_MEG, declared)
+
+
+def role_of_word(text: str) -> Role | None:
+    """The role that a label or a type names outright, if it is not that of a brain signal."""
+    # Bipolar labels such as FFT7h-T7 hold electrode names only, whatever words they seem to spell.
+    rest = " ".join(token for token in re.findall(r"[^\W_]+", text) if not electrodes_in(token))
+    for pattern, role in ((_PHOTODIODE, Role.PHOTODIODE), (_TRIGGER, Role.TRIGGER), (_OTHER, Role.OTHER)):
+        if has_word(pattern, rest):
+            return role
+    if words(text)[:1] in (["sample"], ["samples"]):
+        return Role.OTHER
+    if has_word(_AUXILIARY, rest):
+        return Role.AUXILIARY
+    return Role.EXG if "exg" in words(rest) else None
+
+
+def role_of(channel: RawChannel) -> Role:
+    """A label outranks a type, because many senders type every channel alike."""
+    type_words = set(words(channel.type))
+    by_label, by_type = role_of_word(channel.label), role_of_word(channel.type)
+    is_electrode = bool(electrodes_in(channel.label))
+    if "bad" in type_words:
+        return Role.BAD
+    if type_words & {"ref", "refmag", "refgrad", "megref"}:
+        return Role.OTHER
+    if by_label is not None and by_label >= Role.PHOTODIODE:
+        return by_label
+    if by_type is not None and by_type >= Role.PHOTODIODE:
+        return by_type
+    if is_electrode:
+        return Role.MISTYPED if by_type is Role.AUXILIARY else Role.BRAIN
+    if by_label is not None:
+        return by_label
+    if set(words(channel.label)) - {"eeg", "meg"} <= _REFERENCE and set(words(channel.label)) & _REFERENCE:
+        # "EEG 1-Ref" is a numbered electrode against the reference, not the reference itself.
+        return Role.BRAIN if re.search(r"\d\W+ref", channel.label, re.IGNORECASE) else Role.AUXILIARY
+    if by_type is not None:
+        return by_type
+    return Role.BRAIN if is_brain_type(channel.type) or is_brain_type(channel.label) else Role.UNKNOWN
+
+
+def sensor_type_of(channel: RawChannel, stream: StreamSpec) -> SensorType:
+    unit = channel.unit.strip().casefold()
+    declared = channel.type.casefold()
+    if re.fullmatch(r"([fpn]?t|\w*teslas?) ?(/|per) ?\w*m\w*", unit) or re.search("grad|planar", declared):
+        return "grad"
+    if re.fullmatch(r"[fpn]?t|\w*teslas?", unit) or "mag" in declared:
+        return "mag"
+    if has_word(_MEG, channel.label) or has_word(_MEG, declared):
+        return _meg_type(channel.label)
+    if has_word(_EEG, f"{channel.label} {declared}") or electrodes_in(channel.label):
+        return "eeg"
+    return (
+        _meg_type(channel.label) if has_word(_MEG, stream.type) and not has_word(_EEG, stream.type) else "eeg"
+    )
+
+
+def _meg_type(label: str) -> SensorType:
+    """Neuromag's names end in 1 for a magnetometer, and in 2 or 3 for its two gradiometers."""
+    return "grad" if re.fullmatch(r"MEG ?[012]\d[1-4][23]", label.strip(), re.IGNORECASE) else "mag"

@@ -1,0 +1,141 @@
+"""Sensor positions in the head frame: from a montage, from the stream, or from the 10-05 names."""
+
+import re
+import warnings
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from realtime_cpd.errors import InputError
+from stream.channels.labels import electrodes_in
+from stream.files.tables.small import read_small_table
+from stream.files.text import read_head
+
+Position = tuple[float, float, float]
+
+_HEAD_RADIUS_M = 0.095
+_HEAD_CENTRE_M = np.array([0.0, 0.015, 0.04])
+_EARS = {"a1", "a2", "m1", "m2"}
+
+
+def electrode_positions(
+    labels: Sequence[str], declared: Sequence[Position | None], montage: Path | None
+) -> list[Position | None]:
+    """A montage outranks the stream's own positions, and these outrank the standard ones of the names."""
+    if montage is not None:
+        return _look_up(labels, read_montage(montage))
+    own = in_metres(declared)
+    if not any(electrodes_in(label) for label in labels):
+        return own
+    standard = _look_up(labels, _standard_positions())
+    # A few matches among many are chance: BioSemi's A1 to H32 hold a C3 and an F4 that lie elsewhere.
+    if 2 * sum(position is not None for position in standard) < len(labels):
+        return own
+    return own if _same_frame(own, standard) else standard
+
+
+def in_metres(positions: Sequence[Position | None]) -> list[Position | None]:
+    """Positions in mm, cm or on a unit sphere, brought to metres. Zeros and NaN stand for no position."""
+    known = {i: np.array(p) for i, p in enumerate(positions) if p and any(p) and np.isfinite(p).all()}
+    if not known:
+        return [None] * len(positions)
+    radius = float(np.median([np.linalg.norm(p) for p in known.values()]))
+    scale = next((s for s in (1.0, 1e-2, 1e-3) if 0.04 < radius * s < 0.25), _HEAD_RADIUS_M / radius)
+    return [_as_position(known[i] * scale) if i in known else None for i in range(len(positions))]
+
+
+def read_montage(montage: Path) -> dict[str, Position]:
+    """Positions by `_key` of the name, from a file or from one of MNE's montages."""
+    import mne
+
+    with warnings.catch_warnings(), mne.use_log_level("ERROR"):
+        warnings.simplefilter("ignore")
+        builtin = {name.casefold(): name for name in mne.channels.get_builtin_montages()}
+        if not montage.exists() and str(montage).casefold() in builtin:
+            return _in_head_frame(mne.channels.make_standard_montage(builtin[str(montage).casefold()]))
+        if not montage.exists():
+            raise InputError(
+                f"the montage {montage} is neither a file nor one of these: {', '.join(builtin.values())}"
+            )
+        read_head(montage, 1)
+        return _read_xyz_table(montage) or _read_with_mne(montage)
+
+
+def _read_xyz_table(path: Path) -> dict[str, Position] | None:
+    """A table with name, x, y and z, such as BIDS's electrodes.tsv. None for any other kind of file."""
+    if path.suffix.lower() not in (".tsv", ".csv", ".txt"):
+        return None
+    table = read_small_table(path, "x")
+    if table is None or not {"y", "z"} <= set(table.columns):
+        return None
+    name = next((c for c in ("name", "label", "labels", "channel") if c in table.columns), table.columns[0])
+    points = np.array([table.numbers(axis) for axis in "xyz"], dtype=float).T
+    placed = zip(table.texts(name), in_metres([_as_position(point) for point in points]), strict=True)
+    return {_key(label): position for label, position in placed if position is not None}
+
+
+def _read_with_mne(path: Path) -> dict[str, Position]:
+    import mne
+
+    readers = {".fif": mne.channels.read_dig_fif, ".bvct": mne.channels.read_dig_captrak}
+    try:
+        return _in_head_frame(readers.get(path.suffix.lower(), mne.channels.read_custom_montage)(path))
+    except Exception as error:  # MNE's readers raise whatever their parsing runs into
+        raise InputError(
+            f"{path} cannot be read as a montage ({error}): give a table with the columns name, x, y and z, "
+            "or a .sfp, .elc, .loc, .bvef or .fif file"
+        ) from error
+
+
+def _in_head_frame(montage: Any) -> dict[str, Position]:
+    import mne
+
+    found = montage.get_positions()
+    points = np.array(list(found["ch_pos"].values()))
+    landmarks = [found[name] for name in ("nasion", "lpa", "rpa")]
+    if found["coord_frame"] != "head" and all(point is not None for point in landmarks):
+        points = mne.transforms.apply_trans(mne.transforms.get_ras_to_neuromag_trans(*landmarks), points)
+    placed = zip(found["ch_pos"], in_metres([_as_position(point) for point in points]), strict=True)
+    return {_key(name): position for name, position in placed if position is not None}
+
+
+@cache
+def _standard_positions() -> dict[str, Position]:
+    import mne
+
+    renamed = "colin27_1005" in mne.channels.get_builtin_montages()
+    return read_montage(Path("colin27_1005" if renamed else "standard_1005"))
+
+
+def _look_up(labels: Sequence[str], known: dict[str, Position]) -> list[Position | None]:
+    sites = [[name for name in electrodes_in(label) if name in known] for label in labels]
+    # A bipolar chain has no common reference, and each of its channels lies between its two electrodes.
+    is_chain = len({names[1] for names in sites if len(names) > 1} - _EARS) > 1
+    positions: list[Position | None] = []
+    for label, names in zip(labels, sites, strict=True):
+        position = known.get(_key(label))
+        if position is None and names:
+            position = _as_position(np.mean([known[name] for name in names[: 2 if is_chain else 1]], axis=0))
+        positions.append(None if position in positions else position)  # a map takes one value a place
+    return positions
+
+
+def _same_frame(own: Sequence[Position | None], standard: Sequence[Position | None]) -> bool:
+    """Whether the stream has positions, and they point roughly where the names say (within 35 degrees)."""
+    pairs = np.array([(a, b) for a, b in zip(own, standard, strict=True) if a and b])
+    if 2 * len(pairs) < sum(position is not None for position in standard):
+        return False
+    directions = pairs - _HEAD_CENTRE_M
+    directions /= np.linalg.norm(directions, axis=2, keepdims=True) + 1e-12
+    return bool(np.median((directions[:, 0] * directions[:, 1]).sum(axis=1)) > np.cos(np.radians(35)))
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[\W_]+", "", name.casefold())
+
+
+def _as_position(point: np.ndarray) -> Position:
+    return float(point[0]), float(point[1]), float(point[2])

@@ -1,0 +1,228 @@
+"""Picks the brain channels and the trigger channel of a stream."""
+
+import difflib
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from realtime_cpd.errors import InputError
+from realtime_cpd.live.settings import MAX_CHANNELS, MAX_SFREQ
+from realtime_cpd.signals import Channel, Signal
+from stream.channels.labels import Role, electrodes_in, role_of, sensor_type_of, words
+from stream.channels.positions import electrode_positions, in_metres
+from stream.settings import Settings
+from stream.source import StreamSpec
+
+MIN_SFREQ = 32.0
+
+_UNITS = {"µV": "uv µv μv microvolt microvolts -6", "mV": "mv millivolt millivolts -3", "V": "v volt volts"}
+# Neuromag's sum channels hold the whole code, and its other STI channels one bit each.
+_WHOLE_CODE_CHANNELS = ("sti101", "sti014", "uppt001", "status")
+
+
+@dataclass(frozen=True)
+class ChannelSelection:
+    """`picks` are the stream's columns that make up `signal`. `left_out` names the other channels."""
+
+    picks: tuple[int, ...]
+    signal: Signal
+    trigger_pick: int | None
+    warnings: tuple[str, ...]
+    left_out: tuple[str, ...] = ()
+
+
+def select_channels(
+    spec: StreamSpec, settings: Settings, preview: np.ndarray | None = None
+) -> ChannelSelection:
+    """The channels to analyse. A `preview` of samples (n, channels) exposes counters without a label."""
+    check_rate(spec)
+    return find_channels(spec, settings, preview)
+
+
+def check_rate(spec: StreamSpec) -> None:
+    if not MIN_SFREQ <= spec.sfreq <= MAX_SFREQ:
+        raise InputError(
+            f"{spec.name} has a rate of {spec.sfreq:g} Hz, and rtcpd takes {MIN_SFREQ:g} to {MAX_SFREQ:g} Hz: "
+            "record or resample it at a rate in that range"
+        )
+
+
+def find_channels(
+    spec: StreamSpec, settings: Settings, preview: np.ndarray | None = None
+) -> ChannelSelection:
+    """As `select_channels`, at any sampling rate."""
+    names = channel_names(spec)
+    roles = _roles(spec, preview)
+    wanted = settings.channels
+    trigger = _trigger_pick(names, roles, settings)
+    chosen, unmatched = match_channels(wanted.use, names)
+    excluded, not_excluded = match_channels(wanted.exclude, names)
+    if wanted.use and not chosen:
+        raise InputError(unknown_channels_message(unmatched, names))
+    found = chosen or [pick for pick in _brain_picks(roles) if pick != trigger]
+    picks = [pick for pick in found if pick not in excluded]
+    _check_count(spec, picks, names)
+    channels = _describe(spec, picks, names, settings)
+    notes = [] if wanted.use else _doubts(spec, names, roles, picks)
+    if not_excluded:
+        notes.append(f"{spec.name} has no channel {_listed(not_excluded)} to exclude.")
+    if wanted.montage and (lost := [c.name for c in channels if c.type == "eeg" and c.position is None]):
+        notes.append(f"The montage {wanted.montage.name} has no position for {_listed(lost)}.")
+    left_out = tuple(name for pick, name in enumerate(names) if pick not in picks)
+    trigger = None if trigger in picks else trigger
+    return ChannelSelection(tuple(picks), Signal(spec.sfreq, channels), trigger, tuple(notes), left_out)
+
+
+def channel_names(spec: StreamSpec) -> list[str]:
+    """The labels, made unique. A channel without one is named after its number, counted from 1."""
+    seen: Counter[str] = Counter()
+    names = []
+    for number, channel in enumerate(spec.channels, start=1):
+        label = channel.label.strip() or f"Ch{number}"
+        seen[label] += 1
+        names.append(label if seen[label] == 1 else f"{label} ({seen[label]})")
+    return names
+
+
+def match_channels(wanted: Sequence[str], names: Sequence[str]) -> tuple[list[int], list[str]]:
+    """The columns that the user's names stand for, in the user's order, and the names that match none."""
+    matches = {name: _match(name, names) for name in wanted}
+    picks = dict.fromkeys(pick for found in matches.values() for pick in found)
+    return list(picks), [name for name, found in matches.items() if not found]
+
+
+def unknown_channels_message(unmatched: Sequence[str], names: Sequence[str]) -> str:
+    close = difflib.get_close_matches(unmatched[0], names, n=1)
+    hint = f" Did you mean {close[0]}?" if close else ""
+    return f"there is no channel {_listed(unmatched)}.{hint} Choose among: {_listed(names, 80)}"
+
+
+def _match(wanted: str, names: Sequence[str]) -> list[int]:
+    """By the exact name, the name however spelt, the electrode in it, or the number counted from 1."""
+
+    def plain(name: str) -> str:
+        return re.sub(r"[\W_]+", "", name.casefold())
+
+    for found in (
+        [i for i, name in enumerate(names) if name == wanted],
+        [i for i, name in enumerate(names) if plain(name) == plain(wanted)],
+        [i for i, name in enumerate(names) if electrodes_in(name)[:1] == [plain(wanted)]],
+    ):
+        if found:
+            return found
+    span = re.fullmatch(r"(\d{1,5})(?:-(\d{1,5}))?", wanted)
+    if span and 1 <= int(span[1]) <= int(span[2] or span[1]) <= len(names):
+        return list(range(int(span[1]) - 1, int(span[2] or span[1])))
+    return []
+
+
+def _roles(spec: StreamSpec, preview: np.ndarray | None) -> list[Role]:
+    roles = [role_of(channel) for channel in spec.channels]
+    if len(roles) == 17 and re.match(r"UN-\d|unicorn", spec.name, re.IGNORECASE) and len(set(roles)) == 1:
+        return [Role.BRAIN] * 8 + [Role.OTHER] * 9  # unlabelled: then come motion, battery and counters
+    if preview is None or len(preview) < 16:
+        return roles
+    seen = [
+        role if role > Role.AUXILIARY or electrodes_in(channel.label) else _role_of_values(column) or role
+        for role, channel, column in zip(roles, spec.channels, np.asarray(preview, float).T, strict=True)
+    ]
+    return seen if min(seen) <= Role.AUXILIARY else roles
+
+
+def _role_of_values(values: np.ndarray) -> Role | None:
+    """Counters, clocks and sparse codes. A flat channel is none of them: it may be a loose electrode."""
+    if not np.isfinite(values).all() or np.ptp(values) == 0:
+        return None
+    steps = np.diff(values)
+    is_whole = bool((values == np.round(values)).all())
+    counts = is_whole and max(np.mean(steps == 1), np.mean(steps == 2)) > 0.8
+    if counts or (values.min() > 1e9 and (steps >= 0).all()):
+        return Role.OTHER
+    is_code = is_whole and values.min() == 0 and np.mean(values == 0) > 0.5 and np.mean(steps == 0) > 0.8
+    return Role.TRIGGER if is_code else None
+
+
+def _brain_picks(roles: Sequence[Role]) -> list[int]:
+    """The channels of the most likely role that occurs."""
+    count = Counter(roles)
+    best = min(roles, default=Role.OTHER)
+    if best > Role.AUXILIARY:
+        return []
+    taken = {best}
+    # Among named electrodes a few strange names are other sensors; many are a naming scheme.
+    if best is Role.BRAIN and 2 * count[Role.UNKNOWN] > count[Role.BRAIN]:
+        taken.add(Role.UNKNOWN)
+    if best is Role.UNKNOWN and count[Role.EXG] > count[Role.UNKNOWN]:
+        taken = {Role.EXG}
+    return [pick for pick, role in enumerate(roles) if role in taken]
+
+
+def _trigger_pick(names: Sequence[str], roles: Sequence[Role], settings: Settings) -> int | None:
+    if (wanted := settings.stimulus.channel) is not None:
+        return next(iter(_match(wanted, names)), None)
+    # Codes come on a trigger channel. Without any to look for, a photodiode says more.
+    first = Role.TRIGGER if settings.stimulus.codes else Role.PHOTODIODE
+    candidates = [pick for pick, role in enumerate(roles) if role in (Role.TRIGGER, Role.PHOTODIODE)]
+    return min(
+        candidates,
+        key=lambda i: (roles[i] is not first, names[i].replace(" ", "").lower() not in _WHOLE_CODE_CHANNELS),
+        default=None,
+    )
+
+
+def _check_count(spec: StreamSpec, picks: Sequence[int], names: Sequence[str]) -> None:
+    if not picks:
+        raise InputError(
+            f"{spec.name} has no EEG or MEG channel left to use among {_listed(names, 40)}: "
+            "name the brain channels with --channels"
+        )
+    if len(picks) > MAX_CHANNELS:
+        raise InputError(
+            f"{spec.name} has {len(picks)} brain channels, and the limit is {MAX_CHANNELS}: "
+            "choose some with --channels"
+        )
+
+
+def _describe(
+    spec: StreamSpec, picks: Sequence[int], names: Sequence[str], settings: Settings
+) -> tuple[Channel, ...]:
+    types = {pick: sensor_type_of(spec.channels[pick], spec) for pick in picks}
+    eeg = [pick for pick in picks if types[pick] == "eeg"]
+    meg = [pick for pick in picks if types[pick] != "eeg"]
+    declared = [channel.position for channel in spec.channels]
+    placed = electrode_positions(
+        [names[i] for i in eeg], [declared[i] for i in eeg], settings.channels.montage
+    )
+    positions = dict(zip(eeg + meg, placed + in_metres([declared[i] for i in meg]), strict=True))
+    return tuple(Channel(names[i], types[i], positions[i], _unit(spec.channels[i].unit)) for i in picks)
+
+
+def _unit(declared: str) -> str:
+    plain = declared.strip().lower()
+    other = "" if plain.lstrip("-").isdigit() or plain in ("n/a", "none") else declared.strip()
+    return next((unit for unit, spellings in _UNITS.items() if plain in spellings.split()), other)
+
+
+def _doubts(spec: StreamSpec, names: Sequence[str], roles: Sequence[Role], picks: Sequence[int]) -> list[str]:
+    """What was guessed. Channels that plainly are no brain signals need no warning."""
+    notes = []
+    if all(roles[pick] is not Role.BRAIN and "exg" not in words(names[pick]) for pick in picks):
+        notes.append(
+            f"{spec.name} does not say which channels are brain signals. Using {_listed([names[i] for i in picks])}; "
+            "--channels chooses others."
+        )
+    for kinds, reason in (
+        ((Role.UNKNOWN, Role.MISTYPED), "not marked as EEG or MEG"),
+        ((Role.BAD,), "marked bad"),
+    ):
+        if left := [names[i] for i, role in enumerate(roles) if role in kinds and i not in picks]:
+            notes.append(f"Left out as {reason}: {_listed(left)}. --channels can bring them in.")
+    return notes
+
+
+def _listed(names: Sequence[str], limit: int = 12) -> str:
+    more = f" and {len(names) - limit} more" if len(names) > limit else ""
+    return ", ".join(names[:limit]) + more

@@ -1,0 +1,1 @@
+"""Delimited text: OpenBCI, muselsl, BrainFlow and plain tables."""

@@ -1,0 +1,95 @@
+"""How a table is written: what separates its cells, and what marks its decimals."""
+
+import csv
+import math
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+COMMENT_MARKS = ("%", "#")
+WHITESPACE = " "
+
+# A comma comes last but for blanks: where another separator fits too, commas are decimal marks.
+_DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)
+_MISSING = {"", "n/a", "na", "nan", "none", "null", "-", "--", "\u2013", "\u2014", "#n/a", "n.a.", "<na>"}
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|[+-]?inf(inity)?", re.IGNORECASE)
+_PADDING = " \t\n\r\0\x1a\ufeff\u200b\u00a0"
+
+
+@dataclass(frozen=True)
+class Dialect:
+    delimiter: str
+    decimal_comma: bool = False
+
+    def split(self, line: str) -> list[str]:
+        """The cells of a line, without quotes and padding."""
+        line = line.rstrip("\r\n")
+        if '"' in line:
+            quoted = line.strip() if self.delimiter == WHITESPACE else line
+            try:
+                cells = next(csv.reader([quoted], delimiter=self.delimiter, skipinitialspace=True))
+            except csv.Error:
+                cells = [line]
+        else:
+            cells = line.split(None if self.delimiter == WHITESPACE else self.delimiter)
+        return [cell.strip(_PADDING) for cell in cells]
+
+    def number(self, cell: str) -> float:
+        """NaN for a missing value; ValueError for what is no number in this dialect."""
+        if is_missing(cell):
+            return math.nan
+        if not is_number(cell) or ("." if self.decimal_comma else ",") in cell:
+            raise ValueError(cell)
+        return float(_plain(cell).replace(",", "."))
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(_plain(cell)) is not None
+
+
+def is_data_row(cells: Sequence[str]) -> bool:
+    """Whether numbers make up a third or more of the cells that are filled."""
+    filled = [cell for cell in cells if not is_missing(cell)]
+    return bool(filled) and 3 * sum(map(is_number, filled)) >= len(filled)
+
+
+def is_comment(line: str) -> bool:
+    start = line.lstrip(_PADDING + '"')
+    return start.startswith(COMMENT_MARKS) and not start.upper().startswith("#N/A")
+
+
+def detect_dialect(lines: Sequence[str], delimiter: str | None = None) -> Dialect:
+    """The dialect of these lines, whose separator may be known already."""
+    lines = [line for line in lines if line.strip(_PADDING) and not is_comment(line)]
+    delimiter = delimiter or _detect_delimiter(lines)
+    numbers = [cell for line in lines for cell in Dialect(delimiter).split(line) if is_number(cell)]
+    return Dialect(delimiter, sum("," in cell for cell in numbers) > sum("." in cell for cell in numbers))
+
+
+def _detect_delimiter(lines: Sequence[str]) -> str:
+    """The separator that gives the most rows of one width that are largely numbers."""
+    scores = {delimiter: _regular_rows(lines, Dialect(delimiter)) for delimiter in _DELIMITERS}
+    delimiter = next(d for d in _DELIMITERS if scores[d] >= 0.8 * max(scores.values()))
+    return "\t" if delimiter == "," and _is_one_column_of_decimals(lines) else delimiter
+
+
+def _regular_rows(lines: Sequence[str], dialect: Dialect) -> int:
+    rows = (dialect.split(line) for line in lines)
+    widths = Counter(len(row) for row in rows if len(row) > 1 and is_data_row(row))
+    return max(widths.values(), default=0)
+
+
+def _is_one_column_of_decimals(lines: Sequence[str]) -> bool:
+    """One heading above rows such as `12,5`."""
+    headings = [line for line in lines if not is_number(line.strip(_PADDING))]
+    return bool(headings) and len(headings) < len(lines) / 2 and "," not in "".join(headings)
+
+
+def _plain(cell: str) -> str:
+    """Without the typographic minus, and the apostrophe by which spreadsheets keep a number as text."""
+    return cell.replace("\u2212", "-").removeprefix("'")

@@ -1,0 +1,1 @@
+"""XDF, the format that LSL recorders write."""

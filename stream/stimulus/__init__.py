@@ -1,0 +1,1 @@
+"""From markers, trigger channels and event tables to the stimulus."""
