@@ -1,0 +1,53 @@
+"""The truncated higher-order SVD of tensors that share their first mode."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import eigh, get_blas_funcs
+
+from realtime_cpd.decomposition.algebra import GRAM_TOLERANCE, multiply_modes, unfold
+
+
+@dataclass(frozen=True, eq=False)
+class Tucker:
+    """An orthonormal basis for each mode, and the tensor in those bases."""
+
+    bases: tuple[np.ndarray, ...]
+    core: np.ndarray
+
+
+def leading_basis(tensors: Sequence[np.ndarray], mode: int, size: int) -> np.ndarray:
+    """The leading left singular vectors of the unfoldings side by side.
+
+    There are fewer than `size` where the data spans fewer dimensions, and at least one.
+    """
+    unfoldings = [unfold(tensor, mode) for tensor in tensors]
+    n_rows = len(unfoldings[0])
+    if n_rows > sum(unfolding.shape[1] for unfolding in unfoldings):
+        vectors, values, _ = np.linalg.svd(np.hstack(unfoldings), full_matrices=False)
+        powers = values**2
+    else:
+        lower = sum(_lower_gram(unfolding) for unfolding in unfoldings)
+        powers, vectors = eigh(lower, subset_by_index=(max(n_rows - size, 0), n_rows - 1), driver="evx")
+        powers, vectors = powers[::-1], vectors[:, ::-1]
+    spanned = int(np.sum(powers > GRAM_TOLERANCE * powers[0]))
+    return vectors[:, : max(min(size, spanned), 1)]
+
+
+def _lower_gram(matrix: np.ndarray) -> np.ndarray:
+    """The lower triangle of M M^H, at half the cost of the product and without a conjugated copy."""
+    update = get_blas_funcs("herk" if np.iscomplexobj(matrix) else "syrk", (matrix,))
+    if matrix.flags.f_contiguous:
+        return update(1.0, matrix, lower=True)
+    return update(1.0, matrix.T, trans=2, lower=True).conj()
+
+
+def coupled_hosvd(tensors: Sequence[np.ndarray], size: int) -> list[Tucker]:
+    """Each tensor truncated to at most `size` dimensions a mode, with one basis for the first mode."""
+    shared = leading_basis(tensors, 0, size)
+    tuckers = []
+    for tensor in tensors:
+        bases = (shared, leading_basis([tensor], 1, size), leading_basis([tensor], 2, size))
+        tuckers.append(Tucker(bases, multiply_modes(tensor, [basis.conj().T for basis in bases])))
+    return tuckers

@@ -1,0 +1,92 @@
+"""The one result type of all decompositions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from realtime_cpd.decomposition.algebra import (
+    Factors,
+    contract,
+    gram,
+    gram_without,
+    phases,
+    solve_normal,
+    to_tensor,
+    unit_columns,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class CoupledCP:
+    """Tensor i is approximated by the sum over r of `weights[i][r]` times the outer product of column r
+    of the three matrices in `factors[i]`.
+
+    Columns have norm one, and column r is the same component in every tensor; the strongest comes first.
+    `weights` are real, not negative, and in the tensor's units. `residuals` are |X - model|^2 / |X|^2.
+    `reliability` is REL in percent: how well the shared factors agree where each tensor is free to choose
+    its own. It is None with one tensor, and from methods that never leave that choice.
+    In a block term decomposition, each `block_size` consecutive columns make one term.
+    """
+
+    factors: tuple[tuple[np.ndarray, ...], ...]
+    weights: tuple[np.ndarray, ...]
+    residuals: tuple[float, ...]
+    reliability: float | None
+    block_size: int = 1
+
+    @property
+    def rank(self) -> int:
+        """The number of terms."""
+        return len(self.weights[0]) // self.block_size
+
+    def model(self, tensor: int = 0, term: int | None = None) -> Factors:
+        """One tensor's factors with the weights multiplied into the third: of all terms, or of one."""
+        first, second, third = self.factors[tensor]
+        size = self.block_size
+        columns = slice(None) if term is None else slice(term * size, (term + 1) * size)
+        return [first[:, columns], second[:, columns], (third * self.weights[tensor])[:, columns]]
+
+    def reconstruct(self, tensor: int = 0, term: int | None = None) -> np.ndarray:
+        """The approximation of one tensor, or one term of it."""
+        return to_tensor(self.model(tensor, term))
+
+
+def build_result(
+    tensors: Sequence[np.ndarray],
+    norms: Sequence[float],
+    models: Sequence[Factors],
+    reliability: float | None = None,
+    block_size: int = 1,
+) -> CoupledCP:
+    """Normalises, weighs and sorts the models of unit tensors. Their columns must already correspond."""
+    fits = [_fit_weights(tensor, model) for tensor, model in zip(tensors, models, strict=True)]
+    strengths = np.sum([weights**2 for _, weights, _ in fits], axis=0).reshape(-1, block_size).sum(axis=1)
+    order = np.arange(len(strengths) * block_size).reshape(-1, block_size)[np.argsort(-strengths)].ravel()
+    return CoupledCP(
+        factors=tuple(tuple(factor[:, order] for factor in factors) for factors, _, _ in fits),
+        weights=tuple(norm * weights[order] for norm, (_, weights, _) in zip(norms, fits, strict=True)),
+        residuals=tuple(residual if norm else 0.0 for norm, (*_, residual) in zip(norms, fits, strict=True)),
+        reliability=reliability,
+        block_size=block_size,
+    )
+
+
+def _fit_weights(tensor: np.ndarray, model: Factors) -> tuple[Factors, np.ndarray, float]:
+    """All weights by one least-squares fit of the normalised terms. The second factor takes their phase."""
+    factors = [_canonical(factor) for factor in model]
+    # A term that the method left empty must not take a share from one that it happens to resemble.
+    used = np.all([factor.any(axis=0) for factor in model], axis=0)
+    inner = used * np.sum(factors[2].conj() * contract(tensor, factors, 2), axis=0)
+    weights = used * solve_normal(inner, gram_without(factors, 2) * gram(factors[2]) * np.outer(used, used))
+    factors[1] = factors[1] * phases(weights)
+    return factors, np.abs(weights), float(np.clip(1 - np.vdot(weights, inner).real, 0, 1))
+
+
+def _canonical(factor: np.ndarray) -> np.ndarray:
+    """Unit columns, as nearly real as they can be, with the largest real part positive."""
+    factor = unit_columns(factor)
+    if np.iscomplexobj(factor):
+        factor = factor * np.exp(-0.5j * np.angle(np.sum(factor**2, axis=0)))
+    peaks = factor.real[np.abs(factor.real).argmax(axis=0), np.arange(factor.shape[1])]
+    return factor * phases(peaks)
