@@ -1,0 +1,90 @@
+"""A self-contained HTML page. Every string is escaped; only these functions make markup."""
+
+import base64
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from html import escape
+
+from tools.reports.tables import format_value
+
+STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: white; max-width: 75rem;
+       margin: 2rem auto; padding: 0 1rem; }
+h2 { border-bottom: 1px solid #ccc; margin-top: 2.5rem; }
+p, figcaption, li { max-width: 55rem; overflow-wrap: anywhere; }
+figure { margin: 1.5rem 0; break-inside: avoid; }
+figcaption { color: #555; font-size: 0.9rem; }
+img { max-width: 100%; }
+pre, .table { overflow-x: auto; }
+pre { background: #f5f5f5; padding: 0.75rem; }
+table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums; }
+th, td { padding: 0.2rem 0.75rem; text-align: left; border-bottom: 1px solid #ddd; }
+summary { cursor: pointer; font-weight: 600; margin: 0.5rem 0; }
+.warning { border-left: 4px solid #e69f00; background: #fdf6e7; padding: 0.5rem 0.75rem; }
+"""
+POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+@dataclass(frozen=True)
+class Block:
+    """A finished piece of a page."""
+
+    html: str
+
+
+def heading(text: str, level: int = 2) -> Block:
+    return Block(f"<h{level}>{escape(text)}</h{level}>")
+
+
+def paragraph(text: str) -> Block:
+    return Block(f"<p>{escape(text)}</p>")
+
+
+def warning(text: str) -> Block:
+    return Block(f'<p class="warning">{escape(text)}</p>')
+
+
+def preformatted(text: str) -> Block:
+    return Block(f"<pre>{escape(text)}</pre>")
+
+
+def bullets(items: Iterable[str]) -> Block:
+    return Block("<ul>" + "".join(f"<li>{escape(item)}</li>" for item in items) + "</ul>")
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]], digits: int = 4) -> Block:
+    """Numbers get `digits` significant digits, and None reads n/a."""
+
+    def line(cells: Sequence[object], tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(format_value(c, digits))}</{tag}>" for c in cells) + "</tr>"
+
+    body = "\n".join(line(row, "td") for row in rows)
+    return Block(f'<div class="table"><table>{line(header, "th")}\n{body}</table></div>')
+
+
+def image(png: bytes, caption: str) -> Block:
+    source = "data:image/png;base64," + base64.b64encode(png).decode("ascii")
+    text = escape(caption)
+    return Block(f'<figure><img src="{source}" alt="{text}"><figcaption>{text}</figcaption></figure>')
+
+
+def details(summary: str, blocks: Iterable[Block], is_open: bool = False) -> Block:
+    """A section that folds."""
+    attribute = " open" if is_open else ""
+    return Block(f"<details{attribute}><summary>{escape(summary)}</summary>\n{_join(blocks)}</details>")
+
+
+def render_page(title: str, blocks: Iterable[Block]) -> str:
+    """The whole document, in ASCII so that no encoding can spoil it."""
+    page = (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">\n'
+        f"<title>{escape(title)}</title><style>{STYLE}</style></head>\n"
+        f"<body><h1>{escape(title)}</h1>\n{_join(blocks)}\n</body></html>\n"
+    )
+    return page.encode("ascii", "xmlcharrefreplace").decode("ascii")
+
+
+def _join(blocks: Iterable[Block]) -> str:
+    return "\n".join(block.html for block in blocks)

@@ -1,0 +1,55 @@
+"""Tidy TSV tables in the BIDS manner, safe to open in a spreadsheet."""
+
+import csv
+import json
+import math
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+import numpy as np
+
+MISSING = "n/a"
+FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def format_value(value: object, digits: int = 6) -> str:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None:
+        return MISSING
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        if not math.isfinite(value):
+            return MISSING
+        # Rounding to few digits must not turn 12345 into 1.2e+04.
+        return f"{value:.0f}" if 10**digits - 1 <= abs(value) < 1e15 else f"{value:.{digits}g}"
+    return str(value)
+
+
+def write_table(
+    path: Path,
+    columns: Mapping[str, str],
+    rows: Iterable[Mapping[str, object]],
+    version: int = 1,
+    digits: int = 6,
+) -> None:
+    """Writes the table, and beside it a JSON file with its version and what each column means.
+
+    `columns` maps names to descriptions, in order. A value that a row lacks reads n/a.
+    """
+    with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+        writer = csv.writer(file, delimiter="\t", lineterminator="\n")
+        writer.writerow(_cell(name, digits) for name in columns)
+        writer.writerows([_cell(row.get(name), digits) for name in columns] for row in rows)
+    sidecar = {"version": version} | {name: {"Description": text} for name, text in columns.items()}
+    path.with_suffix(".json").write_text(json.dumps(sidecar, indent=2) + "\n", encoding="utf-8")
+
+
+def _cell(value: object, digits: int) -> str:
+    text = format_value(value, digits)
+    if isinstance(value, int | float | np.number):
+        return text
+    text = " ".join(text.split())
+    # A spreadsheet would run such text as a formula.
+    return f"'{text}" if text.startswith(FORMULA_STARTS) else text
