@@ -1,0 +1,1 @@
+"""Turns the stamps that senders give into times that can be trusted."""

@@ -1,0 +1,126 @@
+"""What a stream's first stamps say about its clock: their unit, the true rate and the jitter."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+_N_PARTS = 10
+_UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
+# How far an honest amplifier's rate lies from the declared one, as a standard deviation.
+_CRYSTAL_ERROR = 2e-4
+_WHOLE_STEP_TOLERANCE = 0.1
+
+
+@dataclass(frozen=True)
+class ClockPreview:
+    """`start_s` is the first sample's time. `jitter_s` is the error of a part's mean stamp.
+
+    `is_exact` stamps step by whole periods, so that single lost samples show.
+    """
+
+    start_s: float
+    period_s: float
+    period_error_s: float
+    jitter_s: float
+    lateness_s: float
+    is_exact: bool
+
+
+def stamp_unit_s(stamps: np.ndarray, sfreq: float) -> float | None:
+    """Seconds in one unit of the stamps, or None where they do not advance."""
+    lag = max(1, len(stamps) // 4)
+    advances = stamps[lag:] - stamps[:-lag]
+    advances = advances[np.isfinite(advances) & (advances > 0)]
+    if len(advances) < lag:
+        return None if len(stamps) > _N_PARTS else 1.0
+    ratio = np.median(advances) / lag * sfreq
+    if ratio < 1 / 30:
+        return None
+    return min(_UNITS_S, key=lambda unit: abs(np.log(ratio * unit)))
+
+
+def is_fresh(stamps: np.ndarray, period_s: float) -> np.ndarray:
+    """Which stamps tell the time. Of a burst that was stamped on arrival, only the last one does."""
+    fresh = np.zeros(len(stamps), bool)
+    fresh[:-1] = np.abs(np.diff(stamps)) > 0.25 * period_s
+    return fresh
+
+
+def whole_steps(steps_s: np.ndarray, period_s: float) -> np.ndarray:
+    """Each step as a whole number of periods, or 0 where it is none."""
+    steps = steps_s / period_s
+    rounded = np.rint(steps)
+    return np.where((np.abs(steps - rounded) < _WHOLE_STEP_TOLERANCE) & (rounded >= 1), rounded, 0.0)
+
+
+def preview_clock(stamps_s: np.ndarray, sfreq: float) -> ClockPreview:
+    """Fit a line to the first stamps, which may hold bursts, lost samples and a gap."""
+    declared_s = 1 / sfreq
+    return (
+        _preview_exact(stamps_s, declared_s)
+        or _preview_jittered(stamps_s, declared_s)
+        or ClockPreview(0.0, declared_s, _CRYSTAL_ERROR * declared_s, declared_s, declared_s, False)
+    )
+
+
+def _preview_exact(stamps: np.ndarray, declared_s: float) -> ClockPreview | None:
+    steps = np.diff(stamps)
+    if len(steps) == 0 or not np.isfinite(steps).all():
+        return None
+    shortest = float(np.quantile(steps, 0.2, method="lower"))
+    if shortest < declared_s / 30:
+        return None
+    counts = whole_steps(steps, shortest)
+    # Senders that stamp a chunk's last sample look exact within chunks, but not from one to the next.
+    if np.count_nonzero(counts == 0) > 1:
+        return None
+    index = np.concatenate([[0], np.cumsum(np.where(counts > 0, counts, steps / shortest))])
+    period_s, start_s = np.polyfit(index, stamps, 1)
+    jitter_s = float(np.std(stamps - start_s - period_s * index))
+    if jitter_s > 0.25 * period_s:
+        return None
+    error_s = max(jitter_s / index[-1], 1e-5 * period_s)
+    return ClockPreview(float(start_s), float(period_s), error_s, jitter_s, 3 * jitter_s, True)
+
+
+def _preview_jittered(stamps: np.ndarray, declared_s: float) -> ClockPreview | None:
+    fresh = np.flatnonzero(is_fresh(stamps, declared_s))
+    if len(fresh) < 4:
+        return None
+    parts = np.array_split(fresh, min(_N_PARTS, len(fresh)))
+    index = np.array([part.mean() for part in parts])
+    means = np.array([stamps[part].mean() for part in parts])
+    run = _longest_steady_run(index, means)
+    period_s, error_s, jitter_s = _fit_period(index[run], means[run], declared_s)
+    levels = means - period_s * index
+    start_s = float(levels[run].mean())
+    if run.start > 0:  # Stamps come late, never early: an earlier level before the run means a gap.
+        start_s = min(start_s, float(np.median((stamps - period_s * np.arange(len(stamps)))[parts[0]])))
+    steady = np.arange(parts[run.start][0], parts[run.stop - 1][-1] + 1)
+    lateness_s = float(np.nanmax(stamps[steady] - period_s * steady) - levels[run].mean())
+    return ClockPreview(start_s, period_s, error_s, jitter_s, max(lateness_s, 0.0), False)
+
+
+def _longest_steady_run(index: np.ndarray, means: np.ndarray) -> slice:
+    """The longest run of parts with no jump between them."""
+    surprise = np.abs(np.diff(means) - np.median(np.diff(means) / np.diff(index)) * np.diff(index))
+    jumps = np.flatnonzero(surprise > 8 * np.median(surprise) + 0.03)
+    edges = np.concatenate([[0], jumps + 1, [len(means)]])
+    longest = int(np.argmax(np.diff(edges)))
+    start, stop = int(edges[longest]), int(edges[longest + 1])
+    if stop - start > 4:  # A part next to a jump may hold a few samples from its other side.
+        start, stop = start + (start > 0), stop - (stop < len(means))
+    return slice(start, stop)
+
+
+def _fit_period(index: np.ndarray, means: np.ndarray, declared_s: float) -> tuple[float, float, float]:
+    """The period, its error and the jitter. The declared period stands unless the stamps refute it."""
+    if len(index) < 4:
+        return declared_s, 0.01 * declared_s, float(np.std(means - declared_s * index)) + declared_s
+    period_s, start_s = np.polyfit(index, means, 1)
+    jitter_s = float(np.std(means - start_s - period_s * index, ddof=2))
+    error_s = jitter_s / float(np.linalg.norm(index - index.mean()))
+    t_limit = 4.5 + 24 / (len(index) - 2) ** 2  # Few parts know their own jitter poorly.
+    if period_s > 0 and abs(period_s - declared_s) > t_limit * error_s:
+        return float(period_s), 2 * error_s, jitter_s
+    return declared_s, _CRYSTAL_ERROR * declared_s, float(np.std(means - declared_s * index, ddof=1))

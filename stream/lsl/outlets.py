@@ -1,0 +1,69 @@
+"""Publishes streams."""
+
+import dataclasses
+import socket
+import time
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from stream.lsl.description import stream_info
+from stream.lsl.library import load_pylsl
+from stream.source import RawChannel, StreamSpec
+
+# liblsl drops what it has not yet sent when an outlet goes, and offers no way to ask.
+FLUSH_S = 0.25
+_BUFFER_S = 60
+
+
+def marker_spec(name: str, source_id: str = "") -> StreamSpec:
+    """An irregular stream of one text channel."""
+    return StreamSpec(name, "Markers", 0.0, (RawChannel("marker", "Marker"),), True, source_id)
+
+
+class Outlet:
+    """A published stream. Without a source id it gets one that is the same in every run on this machine.
+
+    Numbers go out in `number_format`, such as float32, double64 or int32.
+    """
+
+    def __init__(self, spec: StreamSpec, number_format: str = "float32") -> None:
+        self.spec = dataclasses.replace(spec, source_id=spec.source_id or stable_source_id(spec.name))
+        info = stream_info(self.spec, "string" if spec.is_text else number_format)
+        self._outlet = load_pylsl().StreamOutlet(info, max_buffered=_BUFFER_S)
+        self._last_push = -FLUSH_S
+
+    def push_sample(self, values: Sequence[float] | Sequence[str], stamp: float | None = None) -> None:
+        """Send one value for each channel, stamped now unless `stamp` (LSL time) is given."""
+        self._outlet.push_sample(values, stamp or 0.0)
+        self._last_push = time.monotonic()
+
+    def push_chunk(self, samples: np.ndarray, stamps: np.ndarray) -> None:
+        """Send samples (n, channels) with a stamp each."""
+        if len(stamps):
+            self._outlet.push_chunk(samples.tolist() if self.spec.is_text else samples, stamps.tolist())
+            self._last_push = time.monotonic()
+
+    def has_consumers(self) -> bool:
+        return bool(self._outlet.have_consumers())
+
+    def close(self) -> None:
+        """Withdraw the stream, once its last sample has had time to leave."""
+        if self._outlet is not None and self.has_consumers():
+            time.sleep(max(0.0, self._last_push + FLUSH_S - time.monotonic()))
+        self._outlet = None
+
+
+def stable_source_id(name: str) -> str:
+    return f"{name}@{socket.gethostname()}"
+
+
+def wait_for_consumers(outlets: Iterable[Outlet], timeout_s: float) -> bool:
+    """Outlets keep no history: wait until each has a reader, so that its first sample is not lost."""
+    deadline = time.monotonic() + timeout_s
+    for outlet in outlets:
+        while not outlet.has_consumers():
+            if time.monotonic() > deadline:
+                return False
+            time.sleep(0.01)
+    return True

@@ -1,0 +1,1 @@
+"""Where results go: LSL and the run folder."""
