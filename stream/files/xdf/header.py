@@ -1,0 +1,52 @@
+"""The XML in which an LSL stream describes itself, on the network and in XDF alike."""
+
+import math
+import re
+from xml.etree import ElementTree
+
+from realtime_cpd.errors import InputError
+from stream.source import RawChannel, StreamSpec
+
+_MAX_DECLARED_CHANNELS = 100_000
+
+
+def spec_from_xml(xml: str) -> StreamSpec:
+    """What the stream declares. Channel entries that are absent are blank, and those to spare are dropped."""
+    info = parse_xml(xml)
+    name = _text(info, "name")
+    count, sfreq = _number(_text(info, "channel_count")), _number(_text(info, "nominal_srate") or "0")
+    if not (0 <= count <= _MAX_DECLARED_CHANNELS and sfreq >= 0):
+        raise InputError(f"the stream {name} declares no usable channel count and rate: mend its sender")
+    entries = info.findall("desc/channels/channel") or info.findall("desc/channel")
+    channels = [_channel(entry) for entry in entries[: int(count)]]
+    channels += [RawChannel()] * (int(count) - len(channels))
+    is_text = _text(info, "channel_format") == "string"
+    return StreamSpec(name, _text(info, "type"), sfreq, tuple(channels), is_text, _text(info, "source_id"))
+
+
+def parse_xml(xml: str) -> ElementTree.Element:
+    """Also takes the control characters and bare ampersands that senders leave in names."""
+    legal = re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]|&#0?\d;|&#[12]\d;|&#3[01];", " ", xml).strip()
+    try:
+        return ElementTree.fromstring(re.sub(r"&(?!(amp|lt|gt|quot|apos|#\w+);)", "&amp;", legal))
+    except ElementTree.ParseError as error:
+        raise InputError(f"a stream's description is damaged ({error}): record it again") from None
+
+
+def _channel(entry: ElementTree.Element) -> RawChannel:
+    x, y, z = (_number(_text(entry, f"location/{axis}", f"location/{axis.lower()}")) / 1000 for axis in "XYZ")
+    position = (x, y, z) if math.isfinite(x + y + z) else None
+    label = _text(entry, "label", "name")
+    return RawChannel(label, _text(entry, "type"), _text(entry, "unit", "units"), position)
+
+
+def _text(element: ElementTree.Element, *paths: str) -> str:
+    return next((text for path in paths if (text := element.findtext(path, "").strip())), "")
+
+
+def _number(text: str) -> float:
+    try:
+        number = float(text.replace(",", "."))  # some senders write numbers in their own locale
+    except ValueError:
+        return math.nan
+    return number if math.isfinite(number) else math.nan

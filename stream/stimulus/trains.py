@@ -1,0 +1,224 @@
+"""Follows markers and trigger edges, and says when each train begins and ends."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from realtime_cpd.signals import Stimulus
+from stream.settings import MAX_STIM_HZ, MIN_STIM_HZ, StimulusSettings
+from stream.stimulus.flashes import FlashRun
+from stream.stimulus.meaning import Meaning, code_key, read_marker
+from stream.stimulus.trigger import Edge
+
+_FLASHES_NEEDED = {"flash": 4, "pulse": 6, "light": 8}
+_SLOWEST_HZ = {"flash": MIN_STIM_HZ, "pulse": 2.9, "light": MIN_STIM_HZ}  # slower codes mark trials
+_MAINS_HZ = (50.0, 60.0)
+_SAME_FLASH_S = 0.004
+_HELD_CODE_S = 0.5
+_SAME_FREQUENCY = 0.05
+_MAX_RUNS = 64
+
+
+@dataclass
+class _FlashTrain:
+    """The run of flashes that the current train follows."""
+
+    run: FlashRun
+    next_review: int
+
+
+class TrainFollower:
+    """Each method appends to `stimuli`, where one with the onset of an earlier one replaces it."""
+
+    def __init__(self, settings: StimulusSettings) -> None:
+        self.stimuli: list[Stimulus] = []
+        self.warnings: list[str] = []
+        self._settings = settings
+        self._codes = {code_key(code): meaning for code, meaning in settings.codes.items()}
+        self._current: Stimulus | None = None
+        self._is_announced = False
+        self._armed: Meaning | None = None
+        self._held_since_s: float | None = None
+        self._runs: dict[tuple[str, str], FlashRun] = {}
+        self._flashes: _FlashTrain | None = None
+        self._ended_s = -math.inf
+        self._warned: set[str] = set()
+
+    def marker(self, time_s: float, values: Sequence[object]) -> Meaning | None:
+        self.advance(time_s)
+        meaning = read_marker(values, self._codes)
+        match meaning:
+            case Meaning(kind="train", is_mapped=True) if "start" in self._codes.values():
+                self._armed = meaning
+            case Meaning(kind="train"):
+                self._announce(time_s, meaning)
+            case Meaning(kind="start") if self._armed:
+                self._announce(time_s, self._armed)
+                self._armed = None
+            case Meaning(kind="stop"):
+                self._stop(time_s)
+            case Meaning(kind="flash_end") if not self._is_mid_flash(time_s):
+                self._stop(time_s)
+            case Meaning(kind="flash"):
+                self._flash(time_s, "flash", "")
+            case Meaning(kind="pulse") if not self._codes:  # who maps codes has named those that matter
+                self._flash(time_s, "pulse", meaning.name)
+        return meaning
+
+    def understands(self, value: str) -> bool:
+        """Whether the marker says more than a bare code does."""
+        meaning = read_marker([value], self._codes)
+        return meaning is not None and meaning.kind != "pulse"
+
+    def edge(self, edge: Edge) -> None:
+        """A code that is held for long marks its train's length too."""
+        if edge.code is None:
+            self.advance(edge.time_s)
+            self._flash(edge.time_s, "light", "")
+            return
+        if self._held_since_s is not None and edge.time_s - self._held_since_s >= _HELD_CODE_S:
+            self._stop(edge.time_s)
+        meaning = self.marker(edge.time_s, [edge.code])
+        self._held_since_s = edge.time_s if meaning and meaning.kind in ("train", "start") else None
+
+    def advance(self, time_s: float) -> None:
+        """Ends a train whose flashes have ceased."""
+        if self._flashes and time_s > self._flashes.run.overdue_s:
+            self._end_flashes(self._flashes.run.end_s)
+
+    def _announce(self, time_s: float, meaning: Meaning) -> None:
+        if not MIN_STIM_HZ <= meaning.stim_hz <= MAX_STIM_HZ:
+            self._warn(
+                f"A marker names {meaning.stim_hz:g} Hz. Only flicker from {MIN_STIM_HZ:g} to "
+                f"{MAX_STIM_HZ:g} Hz can be tested, so that train counts as no stimulus."
+            )
+            self._stop(time_s)
+            return
+        duration_s = meaning.duration_s or self._settings.duration_s
+        running = self._running(time_s)
+        if running and running.stim_hz == meaning.stim_hz and self._repeats(time_s, meaning):
+            return
+        if self._flashes:
+            self._end_flashes(min(time_s, self._flashes.run.end_s))
+        self._runs = {("announce", f"{meaning.stim_hz}"): FlashRun(time_s)}
+        self._is_announced = True
+        self._set(Stimulus(time_s, meaning.stim_hz, duration_s))
+
+    def _repeats(self, time_s: float, meaning: Meaning) -> bool:
+        """Some programs name the frequency with every flash, or on two streams. That is one train."""
+        key = ("announce", f"{meaning.stim_hz}")
+        run = self._runs.get(key)
+        if run is None or time_s - run.last_s > 2.5 / meaning.stim_hz:
+            return False
+        if time_s - run.last_s < 0.5 / meaning.stim_hz:
+            return meaning.duration_s is None
+        run.add(time_s, may_miss=True)
+        if run.count >= _FLASHES_NEEDED["flash"] and _is_near(1 / run.period_s, meaning.stim_hz):
+            self._flashes = self._flashes or _FlashTrain(run, 2 * run.count)
+        return True
+
+    def _stop(self, time_s: float) -> None:
+        if self._flashes:
+            self._end_flashes(min(time_s, self._flashes.run.end_s))
+        elif self._running(time_s):
+            self.stimuli.append(Stimulus(time_s, None))
+            self._current = None
+            self._runs.clear()
+
+    def _flash(self, time_s: float, kind: str, name: str) -> None:
+        run = self._runs.pop((kind, name), None)
+        is_followed = self._flashes is not None and self._flashes.run is run
+        if run is None:
+            run = FlashRun(time_s)
+        elif abs(time_s - run.last_s) > _SAME_FLASH_S and not run.add(time_s, may_miss=is_followed):
+            if is_followed:
+                self._end_flashes(min(time_s, run.end_s))
+            run = _restarted(run, time_s)
+        self._runs[kind, name] = run
+        if len(self._runs) > _MAX_RUNS:
+            del self._runs[next(iter(self._runs))]
+        if self._flashes is None and _is_train(run, kind):
+            self._follow(run, kind, name)
+        elif self._flashes and self._flashes.run is run and run.count >= self._flashes.next_review:
+            self._flashes.next_review = run.count * 3 // 2
+            self._review_frequency(run)
+
+    def _follow(self, run: FlashRun, kind: str, name: str) -> None:
+        announced = self._running(run.last_s)
+        onset_s = max(run.onset_s, self._ended_s)
+        if announced and announced.stim_hz:
+            if not _is_near(1 / run.period_s, announced.stim_hz, 3 * run.error_hz):
+                if kind != "pulse" and run.count >= 12:
+                    self._warn(
+                        f"A marker names {announced.stim_hz:g} Hz, but the flashes come at "
+                        f"{1 / run.period_s:.0f} Hz. Using the marker's frequency: check the stimulator."
+                    )
+                return
+            if onset_s - announced.onset_s > max(
+                3 * run.period_s, 0.25
+            ):  # the light came later than the word
+                self.stimuli.append(Stimulus(announced.onset_s, None))
+                self._set(Stimulus(onset_s, announced.stim_hz))
+            elif announced.duration_s is not None:
+                self._set(replace(announced, duration_s=None))
+        elif kind == "pulse" and self._is_announced:
+            return  # where trains are announced, other regular codes are frames or sync pulses
+        else:
+            self._set(Stimulus(onset_s, min(run.frequency_hz(), MAX_STIM_HZ)))
+            if kind == "pulse":
+                self._warn(
+                    f"The marker {name} repeats regularly, so each one is taken for a flash. "
+                    "If it is none, give --stim-freq, --events or --codes."
+                )
+        self._flashes = _FlashTrain(run, run.count * 3 // 2)
+
+    def _review_frequency(self, run: FlashRun) -> None:
+        """Stimulators miss their nominal frequency, and more flashes measure it better."""
+        current = self._current
+        if current and current.stim_hz and run.count >= 8 and not run.agrees_with(current.stim_hz):
+            self._set(replace(current, stim_hz=run.frequency_hz()))
+
+    def _end_flashes(self, end_s: float) -> None:
+        if self._current:
+            self.stimuli.append(replace(self._current, duration_s=max(end_s - self._current.onset_s, 1e-3)))
+        self._current = self._flashes = None
+        self._ended_s = end_s
+        self._runs.clear()
+
+    def _is_mid_flash(self, time_s: float) -> bool:
+        """`flash_off` soon after `flash_on` ends one flash, and not the train."""
+        run = self._runs.get(("flash", ""))
+        return run is not None and time_s - run.last_s < 1.0
+
+    def _running(self, time_s: float) -> Stimulus | None:
+        current = self._current
+        return current if current and time_s < current.onset_s + (current.duration_s or math.inf) else None
+
+    def _set(self, stimulus: Stimulus) -> None:
+        self._current = stimulus
+        self.stimuli.append(stimulus)
+
+    def _warn(self, text: str) -> None:
+        if text not in self._warned and len(self._warned) < 20:
+            self._warned.add(text)
+            self.warnings.append(text)
+
+
+def _restarted(run: FlashRun, time_s: float) -> FlashRun:
+    """A lone flash before a train must not cost the train its first flash."""
+    restarted = FlashRun(run.last_s)
+    return restarted if run.count == 2 and restarted.add(time_s, may_miss=False) else FlashRun(time_s)
+
+
+def _is_train(run: FlashRun, kind: str) -> bool:
+    if run.count < _FLASHES_NEEDED[kind]:
+        return False
+    stim_hz = 1 / run.period_s
+    # A dark photodiode sees the room's lamps, and a code on every frame follows the screen.
+    is_hum = kind != "flash" and any(_is_near(stim_hz, mains_hz) for mains_hz in _MAINS_HZ)
+    is_regular = run.error_hz < 0.04 * stim_hz
+    return is_regular and _SLOWEST_HZ[kind] <= stim_hz <= MAX_STIM_HZ and not is_hum
+
+
+def _is_near(measured_hz: float, stim_hz: float, error_hz: float = 0.0) -> bool:
+    return abs(measured_hz - stim_hz) <= max(_SAME_FREQUENCY * stim_hz, error_hz)
