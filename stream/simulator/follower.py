@@ -1,0 +1,81 @@
+"""Lets the simulated participant see the stimuli that another program announces on a marker stream."""
+
+import json
+import math
+import queue
+import socket
+import threading
+from typing import Any
+
+from stream.lsl.library import load_pylsl
+from stream.simulator.participant import Participant
+
+EYES_CLOSED_GAIN = 3.0
+_POLL_S = 0.02
+_CONNECT_S = 2.0
+
+
+class Follower:
+    """Finds the stream called `name` whenever it appears, without ever holding up its caller."""
+
+    def __init__(self, name: str, participant: Participant) -> None:
+        self.is_connected = False
+        self._name = name
+        self._participant = participant
+        self._eyes_open_uv = participant.traits.alpha_uv
+        self._markers: queue.SimpleQueue[tuple[float, str]] = queue.SimpleQueue()
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._listen, daemon=True)
+        self._thread.start()
+
+    def apply_markers(self, origin_s: float) -> None:
+        while not self._markers.empty():
+            stamp, text = self._markers.get()
+            obey(self._participant, text, stamp - origin_s, self._eyes_open_uv)
+
+    def close(self) -> None:
+        self._closing.set()
+        self._thread.join(_CONNECT_S)
+
+    def _listen(self) -> None:
+        pylsl = load_pylsl()
+        resolver = pylsl.ContinuousResolver()
+        while not self._closing.wait(_POLL_S):
+            found = [info for info in resolver.results() if info.name() == self._name]
+            try:
+                if found:
+                    self._read(pylsl.StreamInlet(found[0], recover=False), found[0].hostname())
+            except (pylsl.util.LostError, pylsl.util.TimeoutError, UnicodeDecodeError):
+                self.is_connected = False
+
+    def _read(self, inlet: Any, hostname: str) -> None:
+        inlet.open_stream(_CONNECT_S)
+        self.is_connected = True
+        is_remote = hostname != socket.gethostname()
+        while not self._closing.is_set():
+            values, stamp = inlet.pull_sample(_POLL_S)
+            if values:
+                offset_s = inlet.time_correction(_CONNECT_S) if is_remote else 0.0
+                self._markers.put((stamp + offset_s, str(values[0])))
+
+
+def obey(participant: Participant, marker: str, time_s: float, eyes_open_uv: float) -> None:
+    """Act on `stim_on` (which may carry a `phase` in radians), `stim_off`, and `eyes` in any marker."""
+    try:
+        fields = json.loads(marker)
+    except ValueError:
+        return
+    if not isinstance(fields, dict):
+        return
+    if fields.get("eyes") in ("open", "closed"):
+        participant.set_alpha(eyes_open_uv * (EYES_CLOSED_GAIN if fields["eyes"] == "closed" else 1))
+    stim_hz, phase, duration_s = (_number(fields.get(key)) for key in ("stim_hz", "phase", "duration"))
+    if fields.get("event") == "stim_on" and stim_hz is not None and stim_hz > 0:
+        duration_s = None if duration_s is None else max(duration_s, 0.0)
+        participant.set_stimulus(stim_hz, phase or 0.0, onset_s=time_s, duration_s=duration_s)
+    elif fields.get("event") == "stim_off":
+        participant.set_stimulus(None, onset_s=time_s)
+
+
+def _number(value: object) -> float | None:
+    return float(value) if isinstance(value, int | float) and math.isfinite(value) else None
