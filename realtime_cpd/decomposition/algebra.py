@@ -49,6 +49,15 @@ def phases(values: np.ndarray) -> np.ndarray:
     return np.exp(1j * np.angle(values)) if np.iscomplexobj(values) else np.where(values < 0, -1.0, 1.0)
 
 
+def nearly_real(factor: np.ndarray) -> np.ndarray:
+    """Unit columns, as nearly real as they can be, with the largest real part positive."""
+    factor = unit_columns(factor)
+    if np.iscomplexobj(factor):
+        factor = factor * np.exp(-0.5j * np.angle(np.sum(factor**2, axis=0)))
+    peaks = factor.real[np.abs(factor.real).argmax(axis=0), np.arange(factor.shape[1])]
+    return factor * phases(peaks)
+
+
 def random_matrix(rng: np.random.Generator, shape: tuple[int, ...], is_complex: bool) -> np.ndarray:
     """Gaussian entries of variance one."""
     if is_complex:

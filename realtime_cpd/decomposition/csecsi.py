@@ -35,18 +35,20 @@ def csecsi(tensors: Sequence[ArrayLike], rank: int, refine: bool = False) -> Cou
     return solve(refined_models if refine else csecsi_models, tensors, rank)
 
 
-def solve(solver: Solver, tensors: Sequence[ArrayLike], rank: int) -> CoupledCP:
+def solve(
+    solver: Solver, tensors: Sequence[ArrayLike], rank: int, shared: Sequence[int] = (0,), block_size: int = 1
+) -> CoupledCP:
     """Checks and scales the input for a solver. Tensors that are all zero take no part."""
     check_rank(rank)
-    units, norms = unit_tensors(checked_tensors(tensors))
-    models = [[np.zeros((size, rank), unit.dtype) for size in unit.shape] for unit in units]
+    units, norms = unit_tensors(checked_tensors(tensors, shared))
+    models = [[np.zeros((size, rank * block_size), unit.dtype) for size in unit.shape] for unit in units]
     active = np.flatnonzero(norms)
     if len(active) == 0:
-        return build_result(units, norms, models)
+        return build_result(units, norms, models, None, block_size)
     solved, rel = solver([units[index] for index in active], rank)
     for index, model in zip(active, solved, strict=True):
         models[index] = model
-    return build_result(units, norms, models, rel)
+    return build_result(units, norms, models, rel, block_size)
 
 
 def csecsi_models(tensors: list[np.ndarray], rank: int) -> tuple[list[Factors], float | None]:

@@ -6,7 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eigh, get_blas_funcs
 
-from realtime_cpd.decomposition.algebra import GRAM_TOLERANCE, multiply_modes, unfold
+from realtime_cpd.decomposition.algebra import GRAM_TOLERANCE, multiply_modes, random_matrix, unfold
+
+MAX_GRAM_SIZE = 400
+MAX_ITERATIONS = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +26,10 @@ def leading_basis(tensors: Sequence[np.ndarray], mode: int, size: int) -> np.nda
     There are fewer than `size` where the data spans fewer dimensions, and at least one.
     """
     unfoldings = [unfold(tensor, mode) for tensor in tensors]
-    n_rows = len(unfoldings[0])
-    if n_rows > sum(unfolding.shape[1] for unfolding in unfoldings):
+    n_rows, n_columns = len(unfoldings[0]), sum(unfolding.shape[1] for unfolding in unfoldings)
+    if min(n_rows, n_columns) > max(MAX_GRAM_SIZE, 20 * size):
+        vectors, powers = _by_subspace_iteration(unfoldings, size)
+    elif n_rows > n_columns:
         vectors, values, _ = np.linalg.svd(np.hstack(unfoldings), full_matrices=False)
         powers = values**2
     else:
@@ -33,6 +38,22 @@ def leading_basis(tensors: Sequence[np.ndarray], mode: int, size: int) -> np.nda
         powers, vectors = powers[::-1], vectors[:, ::-1]
     spanned = int(np.sum(powers > GRAM_TOLERANCE * powers[0]))
     return vectors[:, : max(min(size, spanned), 1)]
+
+
+def _by_subspace_iteration(unfoldings: Sequence[np.ndarray], size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Leading eigenvectors and eigenvalues of the Gram matrix, which is never formed."""
+    # Spare vectors make the wanted ones converge in a few steps.
+    product = random_matrix(np.random.default_rng(0), (len(unfoldings[0]), size + 6), False)
+    previous = 0.0
+    for _ in range(MAX_ITERATIONS):
+        basis = np.linalg.qr(product)[0]
+        product = np.sum([matrix @ (basis.conj().T @ matrix).conj().T for matrix in unfoldings], axis=0)
+        powers, rotation = np.linalg.eigh(basis.conj().T @ product)
+        captured = powers[-size:].sum()
+        if captured - previous <= 1e-8 * captured:
+            break
+        previous = captured
+    return basis @ rotation[:, ::-1], powers[::-1]
 
 
 def _lower_gram(matrix: np.ndarray) -> np.ndarray:

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from realtime_cpd.decomposition.algebra import multiply_modes
-from realtime_cpd.decomposition.csecsi import csecsi
 from realtime_cpd.decomposition.inputs import check_rank, checked_tensors
+from realtime_cpd.decomposition.methods import decompose
 from realtime_cpd.decomposition.result import CoupledCP
 
 MIN_RELIABILITY = 85.0
@@ -33,7 +33,7 @@ class RankSuggestion:
 
 
 def suggest_rank(
-    tensors: Sequence[ArrayLike], max_rank: int = 6, min_gain: float = MIN_GAIN
+    tensors: Sequence[ArrayLike], max_rank: int = 6, shared: Sequence[int] = (0,), min_gain: float = MIN_GAIN
 ) -> RankSuggestion:
     """The highest rank up to `max_rank` whose last term is real, and one where none is.
 
@@ -42,12 +42,12 @@ def suggest_rank(
     energy, and by more than a term fitted to white noise would.
     """
     check_rank(max_rank, "highest rank")
-    arrays = checked_tensors(tensors)
+    arrays = checked_tensors(tensors, shared=())
     noise_share = float(np.mean([np.sum(np.sqrt(array.shape)) ** 2 / array.size for array in arrays]))
     scores: list[RankScore] = []
     best = 1
     for rank in range(1, max_rank + 1):
-        result = csecsi(arrays, rank, refine=True)
+        result = decompose(arrays, rank, "als-weighted", shared)
         consistency = min(core_consistency(array, result, index) for index, array in enumerate(arrays))
         score = RankScore(rank, float(np.mean(result.residuals)), result.reliability, consistency)
         gain = min((lower.residual for lower in scores), default=1.0) - score.residual

@@ -10,10 +10,10 @@ from realtime_cpd.decomposition.algebra import (
     contract,
     gram,
     gram_without,
+    nearly_real,
     phases,
     solve_normal,
     to_tensor,
-    unit_columns,
 )
 
 
@@ -74,19 +74,10 @@ def build_result(
 
 def _fit_weights(tensor: np.ndarray, model: Factors) -> tuple[Factors, np.ndarray, float]:
     """All weights by one least-squares fit of the normalised terms. The second factor takes their phase."""
-    factors = [_canonical(factor) for factor in model]
+    factors = [nearly_real(factor) for factor in model]
     # A term that the method left empty must not take a share from one that it happens to resemble.
     used = np.all([factor.any(axis=0) for factor in model], axis=0)
     inner = used * np.sum(factors[2].conj() * contract(tensor, factors, 2), axis=0)
     weights = used * solve_normal(inner, gram_without(factors, 2) * gram(factors[2]) * np.outer(used, used))
     factors[1] = factors[1] * phases(weights)
     return factors, np.abs(weights), float(np.clip(1 - np.vdot(weights, inner).real, 0, 1))
-
-
-def _canonical(factor: np.ndarray) -> np.ndarray:
-    """Unit columns, as nearly real as they can be, with the largest real part positive."""
-    factor = unit_columns(factor)
-    if np.iscomplexobj(factor):
-        factor = factor * np.exp(-0.5j * np.angle(np.sum(factor**2, axis=0)))
-    peaks = factor.real[np.abs(factor.real).argmax(axis=0), np.arange(factor.shape[1])]
-    return factor * phases(peaks)
