@@ -1,0 +1,83 @@
+"""The Qt application: its look, and an event loop that Ctrl-C ends."""
+
+import signal
+from typing import Any
+
+import pyqtgraph as pg
+from pyqtgraph.Qt import QtCore, QtGui
+
+BACKGROUND = "#14171B"
+PANEL = "#1E2329"
+TEXT = "#E6E9ED"
+MUTED = "#9AA3AE"
+WARNING = "#FFB04D"
+ACCENT = "#56B4E9"
+
+_ROLE_COLOURS = {
+    "Window": BACKGROUND,
+    "Base": PANEL,
+    "AlternateBase": PANEL,
+    "Button": "#2F363F",
+    "WindowText": TEXT,
+    "Text": TEXT,
+    "ButtonText": TEXT,
+    "Highlight": "#0072B2",
+    "HighlightedText": "#FFFFFF",
+    "PlaceholderText": MUTED,
+}
+
+
+def application() -> Any:
+    """The one QApplication, in the product's dark look."""
+    app = pg.mkQApp("realtime-cpd")
+    if not app.property("styled"):
+        app.setProperty("styled", True)
+        app.setStyle("Fusion")
+        palette = QtGui.QPalette(QtGui.QColor(_ROLE_COLOURS["Button"]), QtGui.QColor(BACKGROUND))
+        for name, colour in _ROLE_COLOURS.items():
+            role = getattr(QtGui.QPalette.ColorRole, name)
+            palette.setColor(role, QtGui.QColor(colour))
+            if name in ("WindowText", "Text", "ButtonText"):
+                palette.setColor(QtGui.QPalette.ColorGroup.Disabled, role, QtGui.QColor("#6B747F"))
+        app.setPalette(palette)
+        font = app.font()
+        font.setPixelSize(13)
+        app.setFont(font)
+        pg.setConfigOptions(background=PANEL, foreground=MUTED, imageAxisOrder="row-major")
+    return app
+
+
+def is_offscreen() -> bool:
+    return application().platformName() in ("offscreen", "minimal")
+
+
+def fill_screen(window: Any) -> None:
+    """Sized first, because maximising does nothing where no window manager runs."""
+    available = application().primaryScreen().availableGeometry()
+    window.setGeometry(available)
+    window.showMaximized()
+
+
+def run_until_closed(window: Any) -> None:
+    """Run the event loop until the shown `window` closes. Ctrl-C and a request to terminate close it."""
+    app = application()
+
+    def close_all(*_: object) -> None:
+        if dialog := app.activeModalWidget():
+            dialog.close()
+        window.close()
+
+    def interrupt(*_: object) -> None:
+        QtCore.QTimer.singleShot(0, close_all)
+
+    previous = {number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)}
+    # Python handles signals only while Python code runs, which this timer sees to.
+    watchman = QtCore.QTimer()
+    watchman.timeout.connect(lambda: None if window.isVisible() else app.exit())
+    watchman.start(50)
+    try:
+        app.exec()
+    finally:
+        watchman.stop()
+        for number, handler in previous.items():
+            signal.signal(number, handler)

@@ -1,0 +1,121 @@
+"""The last minute: component frequencies and state against the stimulus, and the quality of the fit."""
+
+import math
+
+import numpy as np
+import pyqtgraph as pg
+from pyqtgraph.Qt import QtCore
+
+from gui import wording
+from gui.app import ACCENT, TEXT
+from gui.operator.components import SENSOR_LINES
+from gui.widgets import Panel, Qt, add_curve, plot, set_range
+from realtime_cpd.live.results import HopResult
+
+SPAN_S = 60.0
+_SLOT_S = 0.2
+_N_SLOTS = round(SPAN_S / _SLOT_S)
+_AGES_S = (np.arange(_N_SLOTS) - _N_SLOTS + 1) * _SLOT_S
+_STATES = list(wording.STATE_COLOURS)
+_STATE_RGBA = np.array(
+    [pg.mkColor(c).getRgb() for c in [*wording.STATE_COLOURS.values(), "#00000000"]], np.uint8
+)
+_SERIES = ("state", "stimulus", "top_hz", "reliability", *wording.LABEL_COLOURS, *SENSOR_LINES)
+_RIBBON_SHARE = 0.13
+
+
+class History:
+    """Series on a fixed grid of time slots, newest last, so that drawing costs the same at any hop."""
+
+    def __init__(self) -> None:
+        self._values = np.full((len(_SERIES), _N_SLOTS), np.nan)
+        self.series = dict(zip(_SERIES, self._values, strict=True))
+        self.newest_slot: int | None = None
+        self._last_time_s = -math.inf
+        self._hop_s = math.inf
+
+    def add(self, result: HopResult) -> None:
+        slot = math.floor(result.time / _SLOT_S)
+        elapsed_s = result.time - self._last_time_s
+        if self.newest_slot is None or elapsed_s < 0:
+            self._values[:] = np.nan
+            shift = 0
+        else:
+            shift = min(slot - self.newest_slot, _N_SLOTS)
+        if shift:
+            self._values[:] = np.roll(self._values, -shift, axis=1)
+            self._values[:, -shift:] = np.nan
+        # A hop longer than a slot fills all of its slots; results that were missed stay blank.
+        self._hop_s = min(self._hop_s, elapsed_s) if elapsed_s > 0 else self._hop_s
+        filled = max(1, shift) if elapsed_s < 1.5 * self._hop_s + 2 * _SLOT_S else 1
+        values = _series_values(result)
+        self._values[:, -filled:] = np.array([values.get(name) for name in _SERIES], dtype=float)[:, None]
+        self.newest_slot, self._last_time_s = slot, result.time
+
+
+def _series_values(result: HopResult) -> dict[str, float | None]:
+    values: dict[str, float | None] = {
+        "state": _STATES.index(result.state),
+        "stimulus": result.stim_hz,
+        "top_hz": result.freqs_hz.max() if result.freqs_hz.size else None,
+        "reliability": result.reliability,
+    }
+    values.update({kind: 100 * residual for kind, residual in result.residual.items()})
+    values.update({c.label: c.freq_hz for c in sorted(result.components, key=lambda c: c.weight)})
+    return values
+
+
+class FrequencyHistory(Panel):
+    def __init__(self) -> None:
+        self._plot = plot("Time before now (s)", "Frequency (Hz)")
+        super().__init__("State (ribbon), components (dots) and stimulus (white)", self._plot)
+        self._ribbon = pg.ImageItem()
+        self._plot.addItem(self._ribbon)
+        self._stimulus = add_curve(self._plot, TEXT, smooth=False)
+        self._harmonic = add_curve(self._plot, TEXT, Qt.PenStyle.DotLine, smooth=False)
+        self._dots = {
+            label: pg.ScatterPlotItem(size=4, pen=None, brush=c) for label, c in wording.LABEL_COLOURS.items()
+        }
+        for dots in self._dots.values():
+            self._plot.addItem(dots)
+        set_range(self._plot, (-SPAN_S, 0), (0, 16))
+
+    def show_history(self, history: History) -> None:
+        series = history.series
+        top_hz = float(math.ceil(np.nanmax(np.r_[series["top_hz"], 15.0])))
+        ribbon_hz = _RIBBON_SHARE * top_hz
+        set_range(self._plot, y=(0, top_hz + ribbon_hz))
+        states = np.nan_to_num(series["state"], nan=len(_STATES)).astype(int)
+        self._ribbon.setImage(_STATE_RGBA[states][None], autoLevels=False)
+        self._ribbon.setRect(QtCore.QRectF(-SPAN_S, top_hz, SPAN_S, ribbon_hz))
+        # A break at each change of frequency, so that no line suggests a sweep.
+        stimulus = np.where(np.diff(series["stimulus"], prepend=np.nan) == 0, series["stimulus"], np.nan)
+        self._stimulus.setData(_AGES_S, stimulus, connect="finite")
+        self._harmonic.setData(_AGES_S, 2 * stimulus, connect="finite")
+        for label, dots in self._dots.items():
+            seen = np.isfinite(series[label])
+            dots.setData(_AGES_S[seen], series[label][seen])
+
+
+class FitHistory(Panel):
+    def __init__(self) -> None:
+        self._plot = plot("Time before now (s)", "Share (%)")
+        super().__init__("Fit", self._plot)
+        self._curves = {
+            kind: add_curve(self._plot, TEXT, line, False) for kind, (line, _) in SENSOR_LINES.items()
+        }
+        self._curves["reliability"] = add_curve(self._plot, ACCENT, smooth=False)
+        self._plot.getAxis("left").setTicks([[(0, "0"), (50, "50"), (100, "100")]])
+        set_range(self._plot, (-SPAN_S, 0), (0, 104))
+
+    def show_history(self, history: History) -> None:
+        now = {name: history.series[name][-1] for name in self._curves}
+        parts = [f"{kind.upper()} {now[kind]:.0f}%" for kind in SENSOR_LINES if np.isfinite(now[kind])]
+        text = f"Residual {', '.join(parts)}" if parts else "Residual"
+        if np.isfinite(now["reliability"]):
+            text = f"REL (blue) {now['reliability']:.0f}%. {text}"
+        elif len(parts) == 1:
+            text += " (REL needs two sensor types)"
+        self.heading.show_text(text)
+        for name, curve in self._curves.items():
+            curve.setData(_AGES_S, history.series[name], connect="finite")

@@ -1,0 +1,72 @@
+"""Open, pause, seek and speed, for recordings."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from pyqtgraph.Qt import QtCore, QtWidgets
+
+from gui.widgets import Line, Qt, button, row
+from gui.wording import clock_text
+from stream.messages import Command, Pause, Seek, SetSpeed
+
+_SPEEDS = {"0.5x": 0.5, "1x": 1.0, "2x": 2.0, "4x": 4.0, "8x": 8.0, "max": math.inf}
+_STEPS_PER_S = 10
+_SETTLE_MS = 150
+
+
+class _Slider(QtWidgets.QSlider):
+    def mousePressEvent(self, event: Any) -> None:
+        """A click goes to that time, where Qt would move by a page."""
+        x = event.pos().x()
+        self.setSliderPosition(QtWidgets.QStyle.sliderValueFromPosition(0, self.maximum(), x, self.width()))
+        super().mousePressEvent(event)
+        self.actionTriggered.emit(0)
+
+
+class ReplayBar(QtWidgets.QWidget):
+    def __init__(self, send: Callable[[Command], None], choose_file: Callable[[], None] | None) -> None:
+        super().__init__()
+        self._send = send
+        self._paused = False
+        self.open_button = button("Open file", choose_file or (lambda: None))
+        self.open_button.setEnabled(choose_file is not None)
+        self.pause_button = button("Pause", self._toggle_pause)
+        self.pause_button.setShortcut("Space")
+        self.slider = _Slider(
+            Qt.Orientation.Horizontal, singleStep=5 * _STEPS_PER_S, pageStep=30 * _STEPS_PER_S
+        )
+        # Each seek restarts the engine, so wait until the slider has come to rest.
+        self._settle = QtCore.QTimer(self, singleShot=True, interval=_SETTLE_MS)
+        self._settle.timeout.connect(self._seek)
+        self.slider.actionTriggered.connect(lambda _: self._settle.start())
+        self.slider.sliderReleased.connect(self._settle.start)
+        self.position = Line()
+        self.position.setFixedWidth(130)
+        self.speed = QtWidgets.QComboBox(placeholderText="Speed", minimumWidth=80)
+        self.speed.addItems(list(_SPEEDS))
+        self.speed.textActivated.connect(lambda name: send(SetSpeed(_SPEEDS[name])))
+        self.setLayout(row(self.open_button, self.pause_button, (self.slider, 1), self.position, self.speed))
+
+    def reset(self) -> None:
+        self._paused = False
+        self.pause_button.setText("Pause")
+        self.speed.setCurrentIndex(-1)
+        self.slider.setValue(0)
+
+    def show_position(self, time_s: float | None, duration_s: float) -> None:
+        self.slider.setMaximum(round(duration_s * _STEPS_PER_S))
+        if time_s is not None and not (self.slider.isSliderDown() or self._settle.isActive()):
+            self.slider.setValue(round(time_s * _STEPS_PER_S))
+        shown_s = self.slider.sliderPosition() / _STEPS_PER_S
+        self.position.show_text(f"{clock_text(shown_s)} / {clock_text(duration_s)}")
+
+    def _toggle_pause(self) -> None:
+        self._paused = not self._paused
+        self.pause_button.setText("Play" if self._paused else "Pause")
+        self.pause_button.setShortcut("Space")
+        self._send(Pause(self._paused))
+
+    def _seek(self) -> None:
+        if not self.slider.isSliderDown():
+            self._send(Seek(self.slider.sliderPosition() / _STEPS_PER_S))

@@ -1,0 +1,79 @@
+"""The window of `rtcpd demo`, `run` and `replay`."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from pyqtgraph.Qt import QtCore, QtWidgets
+
+from gui.app import is_offscreen
+from gui.operator.replay_bar import ReplayBar
+from gui.operator.view import LiveView
+from gui.status import drain
+from gui.widgets import column
+from realtime_cpd.errors import InputError
+from stream.messages import Command, Feed, HoldAtEnd, Notice
+
+FRAME_MS = 33
+
+
+class OperatorWindow(QtWidgets.QWidget):
+    """Shows `feed` and closes when it finishes. Whoever made the window stops its `feed` afterwards."""
+
+    def __init__(self, feed: Feed, open_file: Callable[[Path], Feed] | None = None) -> None:
+        super().__init__()
+        self._open_file = open_file
+        self.opened_another = False
+        self.view = LiveView()
+        self.replay_bar = ReplayBar(self._send, self._choose_file if open_file else None)
+        self.replay_bar.hide()
+        self.setLayout(column((self.view, 1), self.replay_bar, margin=6))
+        self.setWindowTitle("realtime-cpd")
+        self.setMinimumSize(1000, 600)
+        self._timer = QtCore.QTimer(self, interval=FRAME_MS, timerType=QtCore.Qt.TimerType.PreciseTimer)
+        self._timer.timeout.connect(self.refresh)
+        self._follow(feed)
+
+    def refresh(self) -> None:
+        self.view.apply(drain(self.feed))
+        self.view.redraw()
+        status = self.view.status
+        if status.started is not None:
+            self.setWindowTitle(f"realtime-cpd: {status.started.title}")
+            if status.started.duration_s is not None:
+                self.replay_bar.show()
+                self.replay_bar.show_position(
+                    status.result.time if status.result else None, status.started.duration_s
+                )
+        if status.finished:
+            self._timer.stop()
+            # A file that was chosen in the window and is unreadable leaves the window open for another try.
+            if not (self.opened_another and status.error):
+                self.close()
+
+    def open(self, path: Path) -> None:
+        if self._open_file is None:
+            return
+        self.feed.stop()
+        self._timer.stop()
+        self.opened_another = True
+        self.view.reset()
+        self.replay_bar.reset()
+        try:
+            self._follow(self._open_file(path))
+        except InputError as error:
+            self.view.apply([Notice("error", str(error))])
+            self.view.redraw()
+
+    def _follow(self, feed: Feed) -> None:
+        self.feed = feed
+        if not is_offscreen():
+            feed.send(HoldAtEnd())
+        self._timer.start()
+
+    def _send(self, command: Command) -> None:
+        self.feed.send(command)
+
+    def _choose_file(self) -> None:
+        name, _ = QtWidgets.QFileDialog.getOpenFileName(self, "Open a recording")
+        if name:
+            self.open(Path(name))

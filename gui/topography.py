@@ -1,0 +1,85 @@
+"""Sensor values as a picture of the head from above, nose up. No Qt here: reports draw these too."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from realtime_cpd.signals import Channel
+
+EXTENT = 1.25  # pictures span -EXTENT to EXTENT; the head has radius one
+MIN_SENSORS = 3
+_HEAD_CENTRE_M = np.array([0.0, 0.0, 0.04])
+_SAME_PLACE_M = 0.002
+_MIN_REACH = 0.3
+
+
+def project(positions_m: np.ndarray) -> np.ndarray:
+    """Azimuthal equidistant projection of (n, 3) head-frame positions, shrunk if need be to fit the head."""
+    x, y, z = (positions_m - _HEAD_CENTRE_M).T
+    radius = np.arctan2(np.hypot(x, y), z) / (np.pi / 2)
+    radius *= 0.95 / max(radius.max(), 1.0)
+    azimuth = np.arctan2(y, x)
+    return np.column_stack([radius * np.cos(azimuth), radius * np.sin(azimuth)])
+
+
+def head_outline() -> tuple[np.ndarray, np.ndarray]:
+    """The x and y of one line that draws the head and its nose."""
+    angles = np.pi / 2 + np.linspace(0.16, 2 * np.pi + 0.16, 81)
+    nose_x = np.sin(0.16)
+    return np.r_[np.cos(angles), 0, nose_x], np.r_[np.sin(angles), 1.17, np.cos(0.16)]
+
+
+class FieldInterpolator:
+    """Interpolates between sensors, and leaves blank what is far from all of them.
+
+    Sensors at one place (planar gradiometers) are joined into their root mean square, which has no sign.
+    """
+
+    def __init__(self, positions_m: np.ndarray, n_pixels: int = 64) -> None:
+        distances_m = np.linalg.norm(positions_m[:, None] - positions_m[None], axis=-1)
+        first, self._place = np.unique((distances_m < _SAME_PLACE_M).argmax(axis=1), return_inverse=True)
+        self.points = project(positions_m[first])
+        self.is_signed = len(first) > 0.75 * len(positions_m)
+        self._n_pixels = n_pixels
+        axis = ((np.arange(n_pixels) + 0.5) / n_pixels * 2 - 1) * EXTENT
+        self._pixels = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
+        self._operator: tuple[bytes, np.ndarray, np.ndarray] | None = None
+
+    def image(self, values: np.ndarray) -> np.ndarray:
+        """Rows run from the back of the head to the front. NaN values are skipped; NaN pixels are blank."""
+        at_places = self._join(np.asarray(values, dtype=float))
+        good = np.isfinite(at_places)
+        picture = np.full(len(self._pixels), np.nan)
+        if good.any():
+            if self._operator is None or self._operator[0] != good.tobytes():
+                self._operator = (good.tobytes(), *self._build_operator(self.points[good]))
+            _, shown, weights = self._operator
+            picture[shown] = weights @ at_places[good]
+        return picture.reshape(self._n_pixels, self._n_pixels)
+
+    def _join(self, values: np.ndarray) -> np.ndarray:
+        good = np.isfinite(values)
+        terms = np.where(good, values if self.is_signed else values**2, 0.0)
+        counts = np.bincount(self._place, good)
+        means = np.bincount(self._place, terms) / np.where(counts > 0, counts, np.nan)
+        return means if self.is_signed else np.sqrt(means)
+
+    def _build_operator(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Multiquadric splines as one matrix, since the same sensors are drawn many times a second."""
+        between = np.linalg.norm(points[:, None] - points[None], axis=-1)
+        to_pixels = np.linalg.norm(self._pixels[:, None] - points[None], axis=-1)
+        spacing = np.median(np.sort(between, axis=1)[:, 1]) if len(points) > 1 else 0.0
+        reach = np.clip(1.1 * spacing, _MIN_REACH, 2 * _MIN_REACH)
+        shown = (to_pixels.min(axis=1) < reach) & (np.hypot(*self._pixels.T) <= 1)
+        ones = np.ones((len(points), 1))
+        system = np.block([[np.hypot(between, 0.1), ones], [ones.T, 0]])
+        basis = np.column_stack([np.hypot(to_pixels[shown], 0.1), np.ones(shown.sum())])
+        return shown, basis @ np.linalg.pinv(system, hermitian=True)[:, :-1]
+
+
+def placed_channels(channels: Sequence[Channel]) -> tuple[list[int], np.ndarray] | None:
+    """The indices and positions of the channels to map, or None where bars say more than a map would."""
+    picks = [index for index, channel in enumerate(channels) if channel.position is not None]
+    if len(picks) < max(MIN_SENSORS, 0.75 * len(channels)):
+        return None
+    return picks, np.array([channels[index].position for index in picks], dtype=float)

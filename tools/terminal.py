@@ -1,0 +1,162 @@
+"""The live view in a terminal, and plain lines where the output is a file or a pipe."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import IO
+
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from gui import wording
+from gui.status import RunStatus, drain
+from realtime_cpd.live.results import AlphaPeak, HopResult, TrainAverage
+from stream.messages import Feed, Notice, Started, Update
+
+_POLL_S = 0.05
+_REDRAW_S = 0.1
+_PLAIN_LINE_EVERY_S = 10.0  # of data, while the state stays the same
+
+
+def watch_in_terminal(feed: Feed, console: Console | None = None) -> None:
+    """Return when the feed finishes. Raises InputError if it failed."""
+    console = console or Console(highlight=False)
+    status = RunStatus()
+    if console.is_terminal and not console.is_dumb_terminal:
+        _watch_live(feed, status, console)
+    else:
+        _follow(feed, status, _PlainLines(status, console.file).write, lambda: None)
+    status.raise_error()
+
+
+def _follow(
+    feed: Feed, status: RunStatus, on_update: Callable[[Update], None], redraw: Callable[[], None]
+) -> None:
+    drawn_at = -math.inf
+    while not status.finished:
+        time.sleep(_POLL_S)
+        for update in drain(feed):
+            status.apply(update)
+            on_update(update)
+        if status.finished or time.monotonic() - drawn_at >= _REDRAW_S:
+            drawn_at = time.monotonic()
+            redraw()
+
+
+def _watch_live(feed: Feed, status: RunStatus, console: Console) -> None:
+    def log(update: Update) -> None:
+        if text := _event_text(update):
+            style = "yellow" if isinstance(update, Notice) and update.level == "warning" else ""
+            console.print(Text(_encodable(text, console.encoding), style))
+
+    with Live(console=console, auto_refresh=False) as live:
+        _follow(feed, status, log, lambda: live.update(_panel(status, console.encoding), refresh=True))
+
+
+def _encodable(text: str, encoding: str | None) -> str:
+    """Channel names and units may hold what a Windows console cannot print."""
+    encoding = encoding or "ascii"
+    return wording.printable(text).encode(encoding, "replace").decode(encoding)
+
+
+def _event_text(update: Update) -> str | None:
+    """The line for an update that is worth keeping on the screen. Errors are the caller's to print."""
+    match update:
+        case Started(title=title, signals=signals):
+            sizes = ", ".join(
+                f"{len(signal.channels)} channels at {signal.sfreq:.5g} Hz" for signal in signals
+            )
+            return f"{title}: {sizes}"
+        case Notice(level="info"):
+            return update.text
+        case Notice(level="warning"):
+            return f"Warning: {update.text}"
+        case AlphaPeak(alpha_hz=None):
+            return f"No alpha peak: {update.reason}"
+        case AlphaPeak():
+            return f"Alpha peak at {update.alpha_hz:.2f} Hz"
+        case TrainAverage():
+            amplitudes = ", ".join(f"{kind} {value:.3g}" for kind, value in update.amplitude.items())
+            return f"Train {update.n_trains} at {update.stim_hz:.4g} Hz: mean response {amplitudes}"
+    return None
+
+
+def _rows(status: RunStatus, result: HopResult) -> list[tuple[str, str]]:
+    feedback = wording.feedback_texts(result.feedback, status.feedback_unit)
+    components = [wording.component_text(component) for component in result.components]
+    return [
+        ("Verdict", wording.verdict_text(result)),
+        *((f"Component {n + 1}", text) for n, text in enumerate([*components, "none", "none"][:2])),
+        ("Fit", wording.fit_text(result)),
+        ("Feedback", ", ".join(f"{name} {value}" for name, value in feedback.items())),
+        ("Bad channels", wording.bad_channels_text(result.bad_channels) or "none"),
+    ]
+
+
+def _headline(status: RunStatus) -> Text:
+    result = status.result
+    if status.signal_is_lost:
+        return Text.assemble((" NO DATA ", "bold reverse"), " The signal is lost.")
+    if result is None:
+        return Text("Filling the first window ..." if status.started else "Starting ...")
+    ink = "black" if result.state in ("entrained", "gap") else "bright_white"
+    word = (
+        f" {wording.STATE_WORDS[result.state]:^11} ",
+        f"bold {ink} on {wording.STATE_COLOURS[result.state]}",
+    )
+    return Text.assemble(word, f" {wording.clock_text(result.time)}  {wording.evidence_text(result)}")
+
+
+def _panel(status: RunStatus, encoding: str) -> RenderableType:
+    result = status.result
+    rows = _rows(status, result) if result and not status.signal_is_lost else []
+    if status.health:
+        rows.append(("Streams", wording.health_text(status.health)))
+    table = Table.grid(padding=(0, 2))
+    for name, text in rows:
+        table.add_row(Text(name, "dim"), Text(_encodable(text, encoding)))
+    if result and status.started and (duration_s := status.started.duration_s):
+        bar = ProgressBar(duration_s, result.time, width=40)
+        table.add_row(
+            Text(f"{_percent(result, duration_s)}% of {wording.clock_text(duration_s)}", "dim"), bar
+        )
+    return Group(_headline(status), table)
+
+
+def _percent(result: HopResult, duration_s: float) -> int:
+    return min(100, round(100 * result.time / duration_s))
+
+
+class _PlainLines:
+    """A line for each change of state, stimulus or bad channels, and one now and then in between."""
+
+    def __init__(self, status: RunStatus, file: IO[str]) -> None:
+        self._status, self._file = status, file
+        self._last: object = None
+        self._last_time_s = -math.inf
+        self._was_lost = False
+
+    def write(self, update: Update) -> None:
+        text = self._result_text(update) if isinstance(update, HopResult) else _event_text(update)
+        if self._status.signal_is_lost and not self._was_lost:
+            text, self._last = "The signal is lost.", None
+        self._was_lost = self._status.signal_is_lost
+        if text:
+            print(_encodable(text, getattr(self._file, "encoding", None)), file=self._file, flush=True)
+
+    def _result_text(self, result: HopResult) -> str | None:
+        essence = (result.state, result.stim_hz, dict(result.bad_channels))
+        if essence == self._last and result.time - self._last_time_s < _PLAIN_LINE_EVERY_S:
+            return None
+        self._last, self._last_time_s = essence, result.time
+        duration_s = self._status.started.duration_s if self._status.started else None
+        progress = f" {_percent(result, duration_s):3}%" if duration_s else ""
+        parts = [wording.evidence_text(result), *(f"{c.label} {c.freq_hz:.2f} Hz" for c in result.components)]
+        if result.state == "entrained":
+            parts.append(wording.verdict_text(result).rstrip("."))
+        if result.bad_channels:
+            parts.append(f"bad: {wording.bad_channels_text(result.bad_channels)}")
+        return f"{result.time:8.2f} s{progress}  {result.state:<9}  {' | '.join(parts)}"

@@ -1,0 +1,46 @@
+"""Shows a running service: in the window where one can open, otherwise in the terminal."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+from gui.probe import why_no_window
+from stream.messages import Feed
+
+
+def watch(feed: Feed, headless: bool, open_file: Callable[[Path], Feed] | None = None) -> None:
+    """Return when the service finishes, on Ctrl-C, or when the window closes. The feed is then stopped.
+
+    `open_file` starts the replay of a recording that was chosen in the window.
+    An error in the service is raised as InputError.
+    """
+    try:
+        reason = None if headless else why_no_window()
+        if reason:
+            print(f"No window can open: {reason}. Going on in the terminal.", file=sys.stderr)
+        if headless or reason:
+            from tools.terminal import watch_in_terminal
+
+            watch_in_terminal(feed)
+        else:
+            _watch_in_window(feed, open_file)
+    except KeyboardInterrupt:
+        pass
+    finally:
+        feed.stop()
+
+
+def _watch_in_window(feed: Feed, open_file: Callable[[Path], Feed] | None) -> None:
+    from gui.app import application, fill_screen, run_until_closed
+    from gui.operator.window import OperatorWindow
+
+    application()
+    window = OperatorWindow(feed, open_file)
+    try:
+        fill_screen(window)
+        run_until_closed(window)
+    finally:
+        if window.feed is not feed:
+            window.feed.stop()
+    if not window.opened_another:
+        window.view.status.raise_error()
