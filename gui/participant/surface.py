@@ -1,0 +1,167 @@
+"""The only place where anything flickers, and so the place that holds the safety rules."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
+
+from gui.participant.frames import FrameWindow
+from gui.widgets import Qt
+from realtime_cpd.errors import InputError
+from realtime_cpd.session.flicker import Flicker, FrameCounter
+from stream.lsl.library import local_clock
+
+KEEP_ALIVE_S = 1.0
+ESCAPE = "Escape was pressed"
+CLOSED = "the participant's screen was closed"
+SILENCE = "no sign of life came from the signal or the engine"
+_GAMMA = 2.2
+_WATCH_MS = 20
+
+Draw = Callable[[Any, Any, np.ndarray | None], None]
+
+
+def grey(level: float) -> Any:
+    """The colour of a flickering target. It is never anything but grey: saturated red provokes seizures."""
+    value = round(255 * float(level) ** (1 / _GAMMA))
+    return QtGui.QColor(value, value, value)
+
+
+def screen_names() -> list[str]:
+    """One description for each monitor, in the order that `FlickerSurface.open_on` counts them."""
+    return [
+        f"Monitor {number}: {screen.size().width()} x {screen.size().height()}, {screen.refreshRate():.0f} Hz"
+        for number, screen in enumerate(QtWidgets.QApplication.screens(), start=1)
+    ]
+
+
+class FlickerSurface(FrameWindow):
+    """Calls `draw(painter, rectangle, levels)` on black; `levels` has one value a target, or is None at rest.
+
+    `began(stamp)` and `ended(stamp, dropped_frames)` give the LSL times of a train's first frame and of the
+    first frame after it. `blanked(reason)` tells of a safety stop, after which all is black until `unblank`.
+    """
+
+    began = QtCore.Signal(float)
+    ended = QtCore.Signal(float, int)
+    blanked = QtCore.Signal(str)
+
+    def __init__(self, draw: Draw) -> None:
+        super().__init__()
+        self._draw = draw
+        self._is_permitted = False
+        self.is_blank = False
+        self._flicker: Flicker | None = None
+        self._counter: FrameCounter | None = None
+        self._painted_flicker = False
+        self._alive_at_s = self._overdue_at_s = 0.0
+        self._watchdog = QtCore.QTimer(self, interval=_WATCH_MS)
+        self._watchdog.timeout.connect(self._watch)
+        self.setWindowTitle("realtime-cpd: participant")
+        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+
+    @property
+    def is_flickering(self) -> bool:
+        return self._flicker is not None
+
+    def open_on(self, screen_index: int | None) -> None:
+        """Fill that monitor, counted from 0. None gives an ordinary window."""
+        screens = QtWidgets.QApplication.screens()
+        if screen_index is None:
+            self.resize(640, 400)
+            self.show()
+        elif 0 <= screen_index < len(screens):
+            self.setGeometry(screens[screen_index].geometry())
+            self.setCursor(Qt.CursorShape.BlankCursor)
+            self.showFullScreen()
+        else:
+            raise InputError(f"there is no monitor {screen_index + 1}: choose from 1 to {len(screens)}")
+
+    def permit(self) -> None:
+        """The operator has confirmed the photosensitivity warning."""
+        self._is_permitted = True
+
+    def keep_alive(self) -> None:
+        """Call this whenever fresh data shows that all is well. A second without it blanks a flicker."""
+        self._alive_at_s = local_clock()
+
+    def start(self, flicker: Flicker) -> None:
+        if not self._is_permitted:
+            raise InputError("nothing may flicker yet: confirm the photosensitivity warning first")
+        if self.timing is None or self.is_blank:
+            raise InputError("the participant's screen is blank or not ready: resume once it is")
+        flicker.check(self.timing.refresh_hz)
+        self.stop()
+        self._flicker = flicker
+        self.keep_alive()
+        self._overdue_at_s = local_clock() + flicker.duration_s + KEEP_ALIVE_S
+        self._watchdog.start()
+        self.request_frame()
+
+    def stop(self) -> None:
+        """End a train early, and go on drawing at rest."""
+        self._end(local_clock())
+        self.request_frame()
+
+    def blank(self, reason: str) -> None:
+        was_blank, self.is_blank = self.is_blank, True
+        self.stop()
+        if not was_blank:
+            self.blanked.emit(reason)
+
+    def unblank(self) -> None:
+        self.is_blank = False
+        self.request_frame()
+
+    def paint_frame(self, painter: Any, rectangle: Any) -> None:
+        painter.fillRect(rectangle, QtGui.QColor("black"))
+        levels = self._next_levels()
+        self._painted_flicker = levels is not None
+        if not self.is_blank:
+            self._draw(painter, rectangle, levels)
+
+    def frame_shown(self, stamp_s: float) -> None:
+        if self._flicker is None or self.timing is None:
+            return
+        if self._counter is not None:
+            self._counter.count(stamp_s)
+            if not self._painted_flicker:
+                self._end(stamp_s)
+        elif self._painted_flicker:
+            self._counter = FrameCounter(self.timing, stamp_s)
+            self.began.emit(stamp_s)
+        if self._counter is not None:
+            self.request_frame(self._counter.next_due_s)
+
+    def keyPressEvent(self, event: Any) -> None:
+        if event.key() == Qt.Key.Key_Escape:
+            self.blank(ESCAPE)
+        else:
+            super().keyPressEvent(event)
+
+    def closeEvent(self, event: Any) -> None:
+        self.blank(CLOSED)
+        super().closeEvent(event)
+
+    def _next_levels(self) -> np.ndarray | None:
+        if self._flicker is None or self.timing is None:
+            return None
+        frame = 0 if self._counter is None else self._counter.frame + 1
+        if frame >= round(self._flicker.duration_s * self.timing.refresh_hz):
+            return None
+        return self._flicker.levels(frame, self.timing.refresh_hz)
+
+    def _end(self, stamp_s: float) -> None:
+        counter, self._counter, self._flicker = self._counter, None, None
+        self._painted_flicker = False
+        self._watchdog.stop()
+        if counter is not None:
+            self.ended.emit(stamp_s, counter.dropped)
+
+    def _watch(self) -> None:
+        now_s = local_clock()
+        if now_s - self._alive_at_s > KEEP_ALIVE_S:
+            self.blank(SILENCE)
+        elif now_s > self._overdue_at_s or self.isMinimized():
+            self.blank("the participant's screen is hidden, or takes no frames")

@@ -1,0 +1,1 @@
+"""The window that leads through a session."""

@@ -1,0 +1,1 @@
+"""The mathematics of a session: flicker frames, the resonance search, feedback scaling."""

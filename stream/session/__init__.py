@@ -1,0 +1,1 @@
+"""Runs a protocol: its steps, its markers, its safety stops and its record."""
