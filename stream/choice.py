@@ -111,9 +111,9 @@ def _declares_brain(spec: StreamSpec) -> bool:
     """Quality and band-power streams name electrodes too, so the stream's type and name have a say."""
     if role_of_word(spec.type) is Role.OTHER:
         return False
-    roles = {role_of(channel) for channel in spec.channels}
     if is_brain_type(spec.type):
-        return min(roles, default=Role.UNKNOWN) <= Role.BAD
+        return True
+    roles = {role_of(channel) for channel in spec.channels}
     return bool(roles & {Role.BRAIN, Role.MISTYPED}) and role_of_word(spec.name) is not Role.OTHER
 
 

@@ -57,7 +57,7 @@ def find_channels(
     names = channel_names(spec)
     roles = _roles(spec, preview)
     wanted = settings.channels
-    trigger = _trigger_pick(names, roles, settings)
+    trigger = _trigger_pick(names, roles, settings, preview)
     chosen, unmatched = match_channels(wanted.use, names)
     excluded, not_excluded = match_channels(wanted.exclude, names)
     if wanted.use and not chosen:
@@ -160,17 +160,21 @@ def _brain_picks(roles: Sequence[Role]) -> list[int]:
     return [pick for pick, role in enumerate(roles) if role in taken]
 
 
-def _trigger_pick(names: Sequence[str], roles: Sequence[Role], settings: Settings) -> int | None:
+def _trigger_pick(
+    names: Sequence[str], roles: Sequence[Role], settings: Settings, preview: np.ndarray | None
+) -> int | None:
     if (wanted := settings.stimulus.channel) is not None:
         return next(iter(_match(wanted, names)), None)
     # Codes come on a trigger channel. Without any to look for, a photodiode says more.
     first = Role.TRIGGER if settings.stimulus.codes else Role.PHOTODIODE
     candidates = [pick for pick, role in enumerate(roles) if role in (Role.TRIGGER, Role.PHOTODIODE)]
-    return min(
-        candidates,
-        key=lambda i: (roles[i] is not first, names[i].replace(" ", "").lower() not in _WHOLE_CODE_CHANNELS),
-        default=None,
-    )
+
+    def rank(pick: int) -> tuple[bool, ...]:
+        is_one_bit = names[pick].replace(" ", "").lower() not in _WHOLE_CODE_CHANNELS
+        is_silent = preview is None or bool((preview[:, pick] == preview[:1, pick]).all())
+        return roles[pick] is not first, is_one_bit, is_silent
+
+    return min(candidates, key=rank, default=None)
 
 
 def _check_count(spec: StreamSpec, picks: Sequence[int], names: Sequence[str]) -> None:
@@ -211,8 +215,8 @@ def _doubts(spec: StreamSpec, names: Sequence[str], roles: Sequence[Role], picks
     notes = []
     if all(roles[pick] is not Role.BRAIN and "exg" not in words(names[pick]) for pick in picks):
         notes.append(
-            f"{spec.name} does not say which channels are brain signals. Using {_listed([names[i] for i in picks])}; "
-            "--channels chooses others."
+            f"{spec.name} does not say which channels are brain signals. "
+            f"Using {_listed([names[i] for i in picks])}; --channels chooses others."
         )
     for kinds, reason in (
         ((Role.UNKNOWN, Role.MISTYPED), "not marked as EEG or MEG"),

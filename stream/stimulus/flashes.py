@@ -4,6 +4,7 @@ import math
 
 _SLOWEST_PERIOD_S = 2.2
 _TOLERANCE = 0.35  # of a period: a 60 Hz screen shows 24 Hz in steps of 2 and 3 frames
+_NEGLIGIBLE = 1e-3  # of the frequency
 _MAX_MISSED = 1
 _LATE_MARKER_S = 0.1
 
@@ -39,7 +40,7 @@ class FlashRun:
         return math.sqrt(residual / max(self.count - 2, 1) / self._beat_beat) / self.period_s**2
 
     def agrees_with(self, stim_hz: float) -> bool:
-        return abs(1 / self.period_s - stim_hz) <= max(3 * self.error_hz, 0.004)
+        return abs(1 / self.period_s - stim_hz) <= max(3 * self.error_hz, _NEGLIGIBLE * stim_hz)
 
     def frequency_hz(self) -> float:
         """The roundest frequency that the flashes allow, so that trains of one frequency group together."""
@@ -64,7 +65,7 @@ class FlashRun:
         return True
 
     def _beats_until(self, time_s: float) -> int:
-        """Beats since the last flash, or 0 off the beat. A change of rate drifts off it within a few flashes."""
+        """Beats since the last flash, or 0 off the beat, where a change of rate soon drifts."""
         if self.count == 1:
             return int(0 < time_s - self.last_s <= _SLOWEST_PERIOD_S)
         beat = self._mean_beat + (time_s - self.onset_s - self._mean_s) / self.period_s

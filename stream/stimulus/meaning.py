@@ -60,6 +60,11 @@ def duration_note(duration_s: float) -> str:
     return f"duration={duration_s:.6f}".rstrip("0").rstrip(".") if duration_s >= _MIN_DURATION_S else ""
 
 
+def without_duration_note(text: str) -> str:
+    """A marker's own text, from its channels joined by blanks."""
+    return re.sub(r" duration=[\d.]+$", "", text).strip()
+
+
 def read_marker(values: Sequence[object], codes: Mapping[str, CodeMeaning]) -> Meaning | None:
     """The meaning of one marker sample. The keys of `codes` are spelt as by `code_key`."""
     keys = [code_key(value) for value in values]

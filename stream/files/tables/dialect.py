@@ -5,6 +5,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 COMMENT_MARKS = ("%", "#")
@@ -13,7 +14,7 @@ WHITESPACE = " "
 # A comma comes last but for blanks: where another separator fits too, commas are decimal marks.
 _DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)
 _MISSING = {"", "n/a", "na", "nan", "none", "null", "-", "--", "\u2013", "\u2014", "#n/a", "n.a.", "<na>"}
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|[+-]?inf(inity)?", re.IGNORECASE)
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?inf(inity)?", re.IGNORECASE)
 _PADDING = " \t\n\r\0\x1a\ufeff\u200b\u00a0"
 
 
@@ -41,7 +42,14 @@ class Dialect:
             return math.nan
         if not is_number(cell) or ("." if self.decimal_comma else ",") in cell:
             raise ValueError(cell)
-        return float(_plain(cell).replace(",", "."))
+        return float(plain_number(cell))
+
+    def numbers(self, cells: Sequence[str]) -> list[float]:
+        """As `number` for each cell, but fast where all are plain."""
+        if not self.decimal_comma:
+            with suppress(ValueError):
+                return list(map(float, cells))
+        return list(map(self.number, cells))
 
 
 def is_missing(cell: str) -> bool:
@@ -49,7 +57,7 @@ def is_missing(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(_plain(cell)) is not None
+    return _NUMBER.fullmatch(plain_number(cell)) is not None
 
 
 def is_data_row(cells: Sequence[str]) -> bool:
@@ -90,6 +98,6 @@ def _is_one_column_of_decimals(lines: Sequence[str]) -> bool:
     return bool(headings) and len(headings) < len(lines) / 2 and "," not in "".join(headings)
 
 
-def _plain(cell: str) -> str:
-    """Without the typographic minus, and the apostrophe by which spreadsheets keep a number as text."""
-    return cell.replace("\u2212", "-").removeprefix("'")
+def plain_number(cell: str) -> str:
+    """With a decimal point and a plain minus, and without a spreadsheet's leading apostrophe."""
+    return cell.replace("\u2212", "-").replace(",", ".").removeprefix("'")

@@ -1,0 +1,98 @@
+"""Parses the rows of a signal table, a block at a time."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from realtime_cpd.errors import InputError
+from stream.files.tables.dialect import is_comment, is_missing, is_number
+from stream.files.tables.layout import Layout
+from stream.files.tables.shape import CLOCK_TEXT, Shape
+from stream.files.text import open_text
+
+_BLOCK_CELLS = 50_000
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """`times` and `counts` are as written, and NaN where the table has none. `marks` are the marker cells."""
+
+    samples: np.ndarray
+    times: np.ndarray
+    counts: np.ndarray
+    marks: list[list[str]]
+
+
+@dataclass
+class RowReader:
+    """Passes over blank lines, comments, repeated headings and a last row that is cut short."""
+
+    path: Path
+    shape: Shape
+    layout: Layout
+    is_cut: bool = False
+    _waiting_marks: list[str] = field(default_factory=list)
+
+    def __iter__(self) -> Iterator[Rows]:
+        n_block = max(64, _BLOCK_CELLS // len(self.shape.headings))
+        with open_text(self.path) as file:
+            numbered = enumerate(itertools.islice(file, self.shape.n_skipped, None), self.shape.n_skipped + 1)
+            parsed = (row for number, line in numbered if (row := self._parse(number, line)))
+            while block := list(itertools.islice(parsed, n_block)):
+                values = np.array([numbers for numbers, _ in block])
+                yield Rows(values[:, 2:], values[:, 0], values[:, 1], [marks for _, marks in block])
+
+    def _parse(self, number: int, line: str) -> tuple[list[float], list[str]] | None:
+        """The time, the count and the channels, and the marker cells. None for a line that is no sample."""
+        cells, width = self.shape.dialect.split(line), len(self.shape.headings)
+        if not any(cells) or is_comment(line):
+            return None
+        if not line.endswith("\n") and len(cells) < self._n_needed():
+            self.is_cut = True
+            return None
+        if self.shape.has_headings and any(cells[width:]):
+            raise self._error(
+                number, f"it has {len(cells)} cells under {width} headings: mend or delete the row"
+            )
+        cells += [""] * (width - len(cells))
+        marks = [cells[column] for column in self.layout.markers]
+        if not any(cells[column] for column in self.layout.channels) and any(marks):
+            self._waiting_marks = marks  # a row that only marks an event: it goes with the next sample
+            return None
+        try:
+            numbers = self._numbers(cells)
+        except ValueError as error:
+            if not any(map(is_number, cells)):
+                return None
+            example = "-12,5" if self.shape.dialect.decimal_comma else "-12.5"
+            raise self._error(
+                number,
+                f"{error.args[0]!r} is no number like the others, such as {example}: mend or delete the row",
+            ) from None
+        if not any(cells[column] for column in self.layout.channels) and math.isnan(numbers[0]):
+            return None
+        marks, self._waiting_marks = self._waiting_marks or marks, []
+        return numbers, marks
+
+    def _n_needed(self) -> int:
+        return max(column for column in range(len(self.shape.headings)) if self.shape.first_cells[column]) + 1
+
+    def _numbers(self, cells: list[str]) -> list[float]:
+        layout, dialect = self.layout, self.shape.dialect
+        time = math.nan if layout.time is None else self._time(cells[layout.time])
+        count = math.nan if layout.counter is None else dialect.number(cells[layout.counter])
+        return [time, count, *dialect.numbers([cells[column] for column in layout.channels])]
+
+    def _time(self, cell: str) -> float:
+        """Of a date and time only the time of day counts, so the order of day and month does not matter."""
+        clock = None if is_missing(cell) else CLOCK_TEXT.search(cell)
+        if clock is None:
+            return self.shape.dialect.number(cell)
+        return 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3].replace(",", "."))
+
+    def _error(self, number: int, problem: str) -> InputError:
+        return InputError(f"{self.path}, line {number}: {problem}")

@@ -1,0 +1,211 @@
+"""A table's sampling rate and stamps, from its sample counter, its time column or a stated rate."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from realtime_cpd.errors import InputError
+from stream.channels.selection import MIN_SFREQ
+
+_COMMON_RATES = np.array(
+    [
+        100,
+        125,
+        128,
+        160,
+        200,
+        220,
+        250,
+        256,
+        300,
+        400,
+        500,
+        512,
+        600,
+        1000,
+        1024,
+        1200,
+        2000,
+        2048,
+        4000,
+        4096,
+        5000,
+    ]
+)
+_UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
+_RATE_TOLERANCE = 0.02
+_PAUSE_S = 0.5  # bursts are shorter
+
+
+@dataclass(frozen=True)
+class Counter:
+    """Rises by `step` a sample, and starts again after `period` samples (infinite if it never does)."""
+
+    step: float
+    period: float
+
+
+@dataclass(frozen=True)
+class Timing:
+    """`unit_s` is the time column's unit, or None where it is absent or too coarse to use."""
+
+    sfreq: float
+    unit_s: float | None
+    counter: Counter | None
+    warning: str = ""
+
+
+class Stamper:
+    """Stamps in seconds for consecutive blocks of rows.
+
+    A counter is exact where a time column only says when a burst of samples arrived, so it comes first. The
+    time column then tells how many whole turns of the counter a long gap took.
+    """
+
+    def __init__(self, timing: Timing) -> None:
+        self.lost_samples = 0
+        self._timing = timing
+        self._index = -1.0
+        self._count = self._time_s = math.nan
+
+    def stamps(self, times: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        timing = self._timing
+        times_s = times * (timing.unit_s or math.nan)
+        if timing.counter is None and timing.unit_s is not None:
+            return self._fill_missing(times_s)
+        steps = np.ones(len(times))
+        if timing.counter is not None:
+            steps = counter_steps(np.diff(counts, prepend=self._count), timing.counter)
+            elapsed = np.diff(times_s, prepend=self._time_s) * timing.sfreq
+            # With an unbroken count, a short silence was a delay.
+            paused = elapsed - steps > np.where(steps == 1, 4, 1) * _PAUSE_S * timing.sfreq
+            steps[paused] = _steps_across_pause(steps[paused], elapsed[paused], timing)
+        indices = self._index + np.cumsum(steps)
+        self.lost_samples += int(steps.sum()) - len(steps)
+        self._index, self._count, self._time_s = indices[-1], counts[-1], times_s[-1]
+        return indices / timing.sfreq
+
+    def _fill_missing(self, times_s: np.ndarray) -> np.ndarray:
+        for row in np.flatnonzero(~np.isfinite(times_s)):
+            times_s[row] = (times_s[row - 1] if row else self._time_s) + 1 / self._timing.sfreq
+        self._time_s = times_s[-1]
+        return times_s
+
+
+def counter_steps(differences: np.ndarray, counter: Counter) -> np.ndarray:
+    """Samples from each row to the next: 1 unless some were lost."""
+    steps = np.round(differences / counter.step)
+    if math.isfinite(counter.period):
+        steps %= counter.period
+    return np.where((steps >= 1) & np.isfinite(steps), steps, 1.0)
+
+
+def _steps_across_pause(steps: np.ndarray, elapsed: np.ndarray, timing: Timing) -> np.ndarray:
+    if timing.counter is None or math.isinf(timing.counter.period):
+        return np.round(elapsed)
+    return steps + np.round((elapsed - steps) / timing.counter.period) * timing.counter.period
+
+
+def find_timing(
+    path: Path, times: np.ndarray, counts: np.ndarray, stated: float | None, given: float | None
+) -> Timing:
+    """From the first rows' times and counts, the rate that the file states, and the one that is given."""
+    counter = _find_counter(counts, has_times=bool(np.isfinite(times).any()))
+    steps = np.ones(len(counts) - 1) if counter is None else counter_steps(np.diff(counts), counter)
+    claimed = given or stated
+    per_unit = _samples_per_unit(path, np.diff(times), steps)
+    if per_unit is None:
+        if claimed is None:
+            raise InputError(
+                f"{path} has no sampling rate and no usable time column: give the rate with --sfreq, "
+                "as in --sfreq 250"
+            )
+        overruled = given and stated and given != stated
+        return Timing(
+            claimed, None, counter, f"The file states {stated:g} Hz; using --sfreq." if overruled else ""
+        )
+    unit_s = _time_unit_s(times, per_unit, claimed)
+    measured = per_unit / unit_s
+    if measured < MIN_SFREQ / 2:
+        raise _too_slow(path, measured, may_be_ms=unit_s == 1.0 and np.nanmin(times) < 1e4)
+    is_coarse = np.mean(np.diff(times) != 0) * measured < 1 / _PAUSE_S * 2
+    usable_unit_s = None if is_coarse else unit_s
+    for rate in (given, stated):
+        # A few seconds of bursts measure the rate poorly.
+        if rate and abs(measured / rate - 1) < _RATE_TOLERANCE + 0.05 * rate / len(times):
+            note = (
+                f"The time column bears out the stated {rate:g} Hz, and not --sfreq."
+                if rate != claimed
+                else ""
+            )
+            return Timing(rate, usable_unit_s, counter, note)
+    sfreq = _nominal(measured)
+    note = f"The time column shows {sfreq:g} Hz, not {claimed:g} Hz. Using {sfreq:g} Hz." if claimed else ""
+    return Timing(sfreq, usable_unit_s, counter, note)
+
+
+def _find_counter(counts: np.ndarray, has_times: bool) -> Counter | None:
+    """None unless it counts single samples: some boards count packets."""
+    differences = np.diff(counts[np.isfinite(counts)])
+    if len(differences) < 2 or np.mean(differences == 0) > 0.01:
+        return None
+    step = next((step for step in (1.0, 2.0) if np.mean(differences == step) > 0.5), None)
+    if step is None or (has_times and (differences == step).all()):  # mere row numbers reveal nothing
+        return None
+    if (differences >= 0).all():
+        return Counter(step, math.inf)
+    return Counter(step, float(np.nanmax(counts) - np.nanmin(counts)) // step + 1)
+
+
+def _samples_per_unit(path: Path, advances: np.ndarray, steps: np.ndarray) -> float | None:
+    """The rate in the time column's own unit, without its gaps and resets."""
+    advances, steps = advances[np.isfinite(advances)], steps[np.isfinite(advances)]
+    if np.count_nonzero(advances) < 2:
+        return None
+    if np.mean(advances < 0) > 0.4:
+        raise InputError(f"the rows of {path} are not in order of time: sort them from first to last")
+    per_step = advances / steps
+    usual = np.median(per_step)
+    kept = per_step < 1.75 * usual
+    # Where stamps never come early, a long step is lost samples. Otherwise it is jitter, which evens out.
+    if (
+        np.mean(kept) < 0.9
+        or np.mean(per_step < 0.4 * usual) > 0.05 * np.mean(~kept)
+        or _jitters(per_step[kept])
+    ):
+        kept = np.abs(advances) <= 10 * np.quantile(np.abs(advances[advances != 0]), 0.98)
+    return float(steps[kept].sum() / advances[kept].sum()) if advances[kept].sum() > 0 else None
+
+
+def _jitters(advances: np.ndarray) -> bool:
+    """Rounding leaves two sizes of step at most."""
+    sizes = np.unique(np.round(advances / np.median(advances), 2))
+    return len(sizes) > 2 and sizes[-1] - sizes[0] > 0.2
+
+
+def _time_unit_s(times: np.ndarray, per_unit: float, claimed: float | None) -> float:
+    """Unix times show their unit by their size. Others are seconds unless a known rate says otherwise."""
+    size = float(np.nanmedian(np.abs(times)))
+    for unit_s in _UNITS_S:
+        if 9e8 < size * unit_s < 4e9:
+            return unit_s
+    fitting = (u for u in _UNITS_S if claimed and abs(per_unit / u / claimed - 1) < _RATE_TOLERANCE)
+    return next(fitting, 1.0)
+
+
+def _nominal(measured: float) -> float:
+    nearest = float(_COMMON_RATES[np.argmin(np.abs(_COMMON_RATES - measured))])
+    return nearest if abs(measured / nearest - 1) < 0.005 else round(measured, 2)
+
+
+def _too_slow(path: Path, measured: float, may_be_ms: bool) -> InputError:
+    pace = "a row a second" if round(measured, 1) == 1 else f"{measured:.3g} rows a second"
+    other_unit = (
+        f". If its times are milliseconds, give --sfreq {_nominal(1000 * measured):g}" if may_be_ms else ""
+    )
+    return InputError(
+        f"{path} has only {pace} ({measured:.2g} Hz), which is too slow for EEG: record every sample "
+        f"(in Mind Monitor, set the recording interval to Constant){other_unit}"
+    )

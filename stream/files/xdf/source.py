@@ -1,0 +1,140 @@
+"""An XDF file as a source: raw stamps, with the clock offsets that a live run would have had."""
+
+import heapq
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from realtime_cpd.errors import InputError
+from stream.choice import choose_streams
+from stream.files.source import FileSource, Piece, Playhead
+from stream.files.xdf.chunks import Tag, read_chunks
+from stream.files.xdf.survey import ClockOffset, XdfStream, read_offset, survey_xdf
+from stream.settings import Settings
+from stream.source import Chunk
+
+_BLOCK_S = 1.0
+_STALE_OFFSET_S = 60.0  # recorders measure the offset every few seconds
+_SAME_CLOCK_S = 600.0
+
+
+class XdfSource(FileSource):
+    """Lists the streams that have samples, and reads those that the settings choose.
+
+    Recorders write each stream in turn, so streams on one clock are merged by their time. Otherwise, and in
+    rtcpd's own recordings, the order in the file is the order of arrival, and is kept.
+    """
+
+    def __init__(self, path: Path, settings: Settings) -> None:
+        survey = survey_xdf(path)
+        self._ids = [stream_id for stream_id, stream in survey.streams.items() if stream.length]
+        self._streams = [survey.streams[stream_id] for stream_id in self._ids]
+        if not self._ids:
+            reason = (
+                survey.unreadable[0] if survey.unreadable else "the recording was stopped before any came"
+            )
+            raise InputError(f"{path} holds no samples: {reason}")
+        super().__init__(path, [s.spec for s in self._streams], [s.length for s in self._streams])
+        self.warnings += [f"A stream is left out: {reason}." for reason in survey.unreadable]
+        if survey.n_damaged:
+            self.warnings.append("The file is cut short or damaged. Its whole parts are read.")
+        self._is_ours = survey.is_ours
+        choice = choose_streams(self.streams, settings)
+        self._signals, self._chosen = choice.signals, (*choice.markers, *choice.signals)
+        self._starts_s: dict[int, float] = {}
+        self._is_on_one_clock = False
+        if self._signals:
+            self._measure()
+
+    def _measure(self) -> None:
+        """Finds where each signal starts and ends, and whether all stamps can be compared."""
+        firsts: dict[int, float] = {}
+        spans: dict[int, tuple[float, float]] = {}
+        playheads = {i: Playhead(self.streams[i].sfreq) for i in self._signals}
+        units_s = {i: self._streams[i].unit_s for i in self._signals}
+        for chunk in self._chunks(self._chosen):
+            times = chunk.stamps + chunk.clock_offset_s
+            firsts.setdefault(chunk.stream, float(times[0]))
+            low, high = spans.get(chunk.stream, (np.inf, -np.inf))
+            spans[chunk.stream] = (np.minimum(low, times.min()), np.maximum(high, times.max()))
+            if chunk.stream in playheads:
+                playheads[chunk.stream].advance(_seconds(chunk, units_s[chunk.stream]))
+        self.origin = min(firsts[i] for i in self._signals)
+        late_s = {i: firsts[i] - self.origin for i in self._signals}
+        self._starts_s = {i: s if s < _SAME_CLOCK_S else 0.0 for i, s in late_s.items()}
+        self.duration_s = self.stretch_s = max(
+            self._starts_s[i] + head.position_s + 1 / (self.streams[i].sfreq or np.inf)
+            for i, head in playheads.items()
+        )
+        reach_s = self.duration_s + _SAME_CLOCK_S
+        self._is_on_one_clock = set(units_s.values()) == {1.0} and all(
+            low > self.origin - (1 if i in playheads else _SAME_CLOCK_S) and high < self.origin + reach_s
+            for i, (low, high) in spans.items()
+        )
+
+    def _blocks(self, from_s: float) -> Iterator[list[Piece]]:
+        if self._is_ours or not self._is_on_one_clock:
+            return ([piece] for piece in self._pieces(self._chosen))
+        merged = heapq.merge(*(self._by_block(i) for i in self._chosen), key=lambda numbered: numbered[0])
+        return ([piece for _, piece in block] for _, block in itertools.groupby(merged, lambda n: n[0]))
+
+    def _by_block(self, stream: int) -> Iterator[tuple[float, Piece]]:
+        for piece in self._pieces([stream]):
+            yield from piece.cut(_BLOCK_S)
+
+    def _pieces(self, streams: Sequence[int]) -> Iterator[Piece]:
+        playheads = {i: Playhead(self.streams[i].sfreq) for i in self._signals}
+        units_s = {i: self._streams[i].unit_s for i in self._signals}
+        position_s = 0.0
+        for chunk in self._chunks(streams):
+            if chunk.stream in playheads:
+                elapsed_s = playheads[chunk.stream].advance(_seconds(chunk, units_s[chunk.stream]))
+                positions_s = self._starts_s[chunk.stream] + elapsed_s
+            elif len(streams) == 1:
+                positions_s = np.maximum.accumulate(chunk.stamps + chunk.clock_offset_s - self.origin)
+                positions_s = np.maximum(positions_s, position_s)
+            else:
+                positions_s = np.full(len(chunk.stamps), position_s)
+            position_s = float(positions_s[-1])
+            yield Piece(chunk, positions_s)
+
+    def _chunks(self, streams: Sequence[int]) -> Iterator[Chunk]:
+        """These streams' samples, in file order."""
+        readers = {self._ids[i]: _StreamReader(i, self._streams[i], not self._is_ours) for i in streams}
+        for chunk in read_chunks(self.path, readers.__contains__):
+            if chunk.stream_id is None:
+                continue
+            if chunk.tag is Tag.SAMPLES:
+                yield from readers[chunk.stream_id].chunks(chunk.content)
+            elif offset := read_offset(chunk):
+                readers[chunk.stream_id].offset = offset
+
+
+class _StreamReader:
+    """Pairs one stream's samples with the latest clock offset, or with the first before there is any."""
+
+    def __init__(self, index: int, stream: XdfStream, looks_ahead: bool) -> None:
+        self.offset = stream.offset_jumps[0] if stream.offset_jumps else ClockOffset(0.0, 0.0)
+        self._index = index
+        self._decoder = stream.decoder()
+        self._jumps = stream.offset_jumps if looks_ahead and len(stream.offset_jumps) > 1 else []
+
+    def chunks(self, content: bytes) -> Iterator[Chunk]:
+        samples, stamps = self._decoder.decode(content)
+        resets = np.flatnonzero(np.abs(np.diff(stamps)) > _STALE_OFFSET_S) + 1 if self._jumps else []
+        for start, stop in itertools.pairwise([0, *resets, len(stamps)] if len(stamps) else []):
+            chunk = Chunk(self._index, samples[start:stop], stamps[start:stop])
+            yield replace(chunk, clock_offset_s=self._offset_at(stamps[start]))
+
+    def _offset_at(self, stamp: float) -> float:
+        """A live inlet measures anew when its sender restarts; a recorder only at its next turn."""
+        if abs(stamp - self.offset.stamp) <= _STALE_OFFSET_S:
+            return self.offset.offset_s
+        return min([self.offset, *self._jumps], key=lambda offset: abs(stamp - offset.stamp)).offset_s
+
+
+def _seconds(chunk: Chunk, unit_s: float | None) -> np.ndarray:
+    return chunk.stamps * unit_s + chunk.clock_offset_s if unit_s else np.full(len(chunk.stamps), np.nan)
