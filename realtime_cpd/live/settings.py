@@ -31,7 +31,10 @@ class EngineSettings(BaseModel):
         default=0.04, gt=0, le=0.5, description="Share of windows without a response that may be entrained."
     )
     alpha_hz: float | None = Field(
-        default=None, ge=6, le=15, description="Individual alpha frequency. Without it the bands assume 10 Hz."
+        default=None,
+        ge=6,
+        le=15,
+        description="Individual alpha frequency. Without it the bands assume 10 Hz.",
     )
     mains_hz: tuple[float, ...] = Field(
         default=(50.0, 60.0), description="Mains frequencies. A line at one of them is never evidence."

@@ -1,0 +1,152 @@
+"""From one clean window to its result."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from realtime_cpd.live.conditioning import Conditioner, Sources, plain_coefficients
+from realtime_cpd.live.factored.decompose import Decomposer
+from realtime_cpd.live.factored.plan import morlet_plan, widened_band
+from realtime_cpd.live.feedback import THETA_SPAN_S, feedback
+from realtime_cpd.live.front.buffer import GridBuffer
+from realtime_cpd.live.grid import GRID_SFREQ, Window, to_samples
+from realtime_cpd.live.response import describe_response
+from realtime_cpd.live.results import Component, Feedback, HopResult, State
+from realtime_cpd.live.schedule import Flicker, Schedule
+from realtime_cpd.live.settings import EngineSettings
+from realtime_cpd.live.terms import describe
+from realtime_cpd.live.tracking import Tracker
+from realtime_cpd.live.verdict.judge import Judge, Latch
+from realtime_cpd.live.verdict.prominence import prominence
+from realtime_cpd.signals import Channel, SensorType
+
+N_TRACES = 4
+_LEAST_CLEAN_SHARE = 0.4
+_RHYTHM_ENTER, _RHYTHM_STAY, _RHYTHM_DWELL_S = 2.0, 1.3, 0.5
+_ARTIFACT_RECENT_S = (0.05, 0.25)
+
+
+class Analyser:
+    def __init__(
+        self,
+        buffer: GridBuffer,
+        schedule: Schedule,
+        channels: Mapping[SensorType, tuple[Channel, ...]],
+        settings: EngineSettings,
+        max_hz: float,
+    ) -> None:
+        self._buffer, self._schedule, self._channels, self._settings = buffer, schedule, channels, settings
+        self.alpha_hz = settings.alpha_hz
+        self._n_samples = to_samples(settings.window_s)
+        self._n_recent = to_samples(float(np.clip(settings.hop_s, *_ARTIFACT_RECENT_S)))
+        self._conditioner = Conditioner(self._n_samples, max_hz)
+        self.judge = Judge(settings, self._conditioner, buffer.delay_s)
+        self._decomposer, self._tracker, self._rhythm = Decomposer(), Tracker(), Latch(_RHYTHM_DWELL_S)
+        self._band_hz = widened_band(settings.band_hz, None, max_hz)
+        self._feedback = Feedback()
+        self._previous_s = 0.0
+        self._traced = {kind: _spread_front_to_back(group) for kind, group in channels.items()}
+
+    def analyse(self, time_s: float, flicker: Flicker | None) -> HopResult:
+        """The result for the buffer's newest window."""
+        window, stim_hz = self._buffer.window(self._n_samples), flicker.stim_hz if flicker else None
+        bad_channels = self._buffer.bad_channels(self._n_samples)
+        if not window.samples:
+            self.judge.forget()
+            state: State = "gap" if self._buffer.lacks_data(self._n_samples) else "artifact"
+            return HopResult(
+                time_s,
+                stim_hz,
+                state,
+                feedback=self._feedback,
+                bad_channels=bad_channels,
+                alpha_hz=self.alpha_hz,
+            )
+        conditioner, settings = self._conditioner, self._settings
+        if stim_hz is not None:
+            # The band stays wide between trains: the window still holds the last one.
+            self._band_hz = widened_band(settings.band_hz, stim_hz, conditioner.max_hz)
+        plan = morlet_plan(self._band_hz, self._n_samples, settings)
+        trains = self._schedule.between(time_s - settings.window_s, time_s)
+        conditioner.learn(window, self._buffer.index, [train.stim_hz for train in trains])
+        sources = conditioner.sources(window, plan)
+        source = (
+            conditioner.coefficients(sources, plan)
+            if settings.condition
+            else plain_coefficients(window, plan)
+        )
+        fit = self._decomposer.decompose(source.tensors, plan, time_s - self._previous_s)
+        self._previous_s = time_s
+
+        is_artifact = self._is_artifact(window)
+        evidence = self.judge.weigh(time_s, flicker, sources.samples, window.weights, self.alpha_hz)
+        locked = evidence if self.judge.is_locked else None
+        terms = describe(fit, source, window.good)
+        lines = locked.lines if locked and not is_artifact else []
+        components = self._tracker.components(time_s, terms, lines, stim_hz, self.alpha_hz)
+        has_rhythm = self._has_rhythm(time_s, sources, components)
+        response = None
+        if locked and stim_hz and not is_artifact:
+            response = describe_response(
+                window, locked, self.judge.stimulator(stim_hz).measured_hz, components
+            )
+        if not is_artifact and window.weights[-to_samples(THETA_SPAN_S / 2) :].min() > 0:
+            self._feedback = feedback(
+                sources, conditioner, evidence, self.alpha_hz, next(iter(self._channels))
+            )
+        elif evidence is None:
+            self._feedback = replace(self._feedback, entrainment=0.0)
+        return HopResult(
+            time=time_s,
+            stim_hz=stim_hz,
+            state="artifact"
+            if is_artifact
+            else "entrained"
+            if response
+            else "intrinsic"
+            if has_rhythm
+            else "none",
+            p_value=evidence.p_value if evidence else None,
+            reliability=fit.reliability,
+            residual={kind: tensor.residual for kind, tensor in fit.tensors.items()},
+            components=components,
+            response=response,
+            feedback=self._feedback,
+            bad_channels=bad_channels,
+            alpha_hz=self.alpha_hz,
+            freqs_hz=plan.freqs_hz,
+            times_s=plan.times_s,
+            traces=self._traces(window),
+        )
+
+    def _is_artifact(self, window: Window) -> bool:
+        """An artefact is under way, or blanking has left too little of the window."""
+        if window.weights[-self._n_recent :].min() == 0 and self._buffer.is_artifact_under_way(
+            self._n_recent, self._n_samples
+        ):
+            return True
+        return bool(window.weights.mean() < _LEAST_CLEAN_SHARE)
+
+    def _has_rhythm(self, time_s: float, sources: Sources, components: Sequence[Component]) -> bool:
+        # A response that has just ended is still in the window, and is no rhythm of the brain's own.
+        trains = self._schedule.between(time_s - self._settings.window_s, time_s)
+        ended_hz = [
+            n * t.stim_hz for t in trains if t.onset_s == self.judge.last_locked_onset_s for n in (1, 2)
+        ]
+        own = [c for c in components if c.label in ("alpha", "theta")]
+        free = [
+            c for c in own if all(abs(c.freq_hz - hz) > 1.5 * GRID_SFREQ / self._n_samples for hz in ended_hz)
+        ]
+        height = max((prominence(sources, component.freq_hz) for component in free), default=0.0)
+        return self._rhythm.update(time_s, enter=height > _RHYTHM_ENTER, stay=height > _RHYTHM_STAY)
+
+    def _traces(self, window: Window) -> dict[str, np.ndarray]:
+        kind, samples = next(iter(window.samples.items()))
+        return {self._channels[kind][c].name: samples[:, c].copy() for c in self._traced[kind]}
+
+
+def _spread_front_to_back(channels: tuple[Channel, ...]) -> list[int]:
+    """A few channels from the eyes, where blinks show, to the visual cortex."""
+    order = sorted(range(len(channels)), key=lambda c: -(channels[c].position or (0, 0, 0))[1])
+    return [order[n] for n in np.unique(np.linspace(0, len(order) - 1, N_TRACES).round().astype(int))]

@@ -1,0 +1,139 @@
+"""What the brain and the room do apart from their rhythms, learnt from the last half minute.
+
+Alpha and the stimulus lines are left out of all that is whitened against, so neither fades however long it lasts.
+"""
+
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, linalg
+
+from realtime_cpd.live.grid import GRID_SFREQ
+
+MEMORY_S = 32.0
+MAX_SOURCES = 20
+_SPATIAL_BAND_HZ = (2.0, 45.0)
+_RHYTHMS_HZ = (4.0, 14.0)
+_ALPHA_HZ = (7.0, 13.5)
+_KNOT_EDGES_HZ = (2.0, 4.0, 14.0, 20.0, 28.0, 38.0, 48.0, 65.0, 85.0)
+_MIN_LOADING = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class _Block:
+    index: int
+    spectrum: np.ndarray
+    good: np.ndarray
+    is_line: np.ndarray
+    covariance: np.ndarray
+    background_covariance: np.ndarray
+
+
+class Background:
+    """The model for one sensor type. It is refitted once a window, and when channels drop out or return.
+
+    `unmixing` (channel, source) turns samples into at most MAX_SOURCES sources whose background is white
+    in space, and `mixing` (channel, source) turns these back into sensor units.
+    """
+
+    def __init__(self, n_samples: int, max_hz: float) -> None:
+        bins_hz = fft.rfftfreq(n_samples, 1 / GRID_SFREQ)
+        self.bins_hz = bins_hz[bins_hz <= max_hz]
+        self._blocks: deque[_Block] = deque(maxlen=max(2, round(MEMORY_S * GRID_SFREQ / n_samples)))
+        self._fitted: list[_Block] = []
+        self.good = np.empty(0, bool)
+        self.unmixing = self.mixing = np.empty((0, 0), np.float32)
+        self._knots = (np.zeros(1), np.zeros(1))
+
+    def knows(self, good: np.ndarray) -> bool:
+        """Whether some learnt window had all these channels."""
+        return any(block.good[good].all() for block in self._blocks)
+
+    def learn(
+        self, samples: np.ndarray, good: np.ndarray, taper: np.ndarray, stims_hz: Iterable[float], index: int
+    ) -> None:
+        spectrum = fft.rfft(samples * taper[:, None], axis=0)[: len(self.bins_hz)] * good
+        is_line = np.zeros(len(self.bins_hz), bool)
+        for stim_hz in stims_hz:
+            multiple = np.clip(np.round(self.bins_hz / stim_hz), 1, 4) * stim_hz
+            is_line |= np.abs(self.bins_hz - multiple) <= np.minimum(
+                stim_hz / 4, self.bins_hz[1] + 0.01 * multiple
+            )
+        self._blocks.append(_Block(index, spectrum, good, is_line, *self._covariances(spectrum, is_line)))
+
+    def fit(self, good: np.ndarray) -> None:
+        self.good = good
+        self._fitted = [block for block in self._blocks if block.good[good].all()]
+        picks = np.ix_(good, good)
+        total = sum(block.covariance for block in self._fitted)[picks]  # type: ignore[index]
+        background = sum(block.background_covariance for block in self._fitted)[picks]  # type: ignore[index]
+        scale = np.sqrt(np.maximum(np.diag(total), 1e-80))[:, None]
+        basis = _strongest_directions(total / scale / scale.T)
+        levels, axes = linalg.eigh((basis / scale).T @ background @ (basis / scale), check_finite=False)
+        # The fewer windows there are, the less the small eigenvalues can be trusted.
+        loading = len(levels) / (len(self._fitted) * len(self.bins_hz)) * np.median(levels)
+        spread = np.sqrt(np.maximum(levels + loading, _MIN_LOADING * levels.mean() + 1e-12))
+        self.unmixing, self.mixing = np.zeros((2, len(good), len(levels)), np.float32)
+        self.unmixing[good], self.mixing[good] = basis @ axes / spread / scale, basis @ axes * spread * scale
+        self._fit_slope()
+
+    def power(self, freqs_hz: np.ndarray) -> np.ndarray:
+        """The background's power in one source, per Fourier bin of a taper of unit norm."""
+        return np.exp(np.interp(np.log(np.maximum(freqs_hz, 0.1)), *self._knots))
+
+    def past_sources(self, bins: np.ndarray, until: int) -> dict[int, np.ndarray]:
+        """Source spectra (bin, source), NaN at stimulus lines, of the windows that ended by a grid index."""
+        return {
+            block.index: np.where(block.is_line[bins, None], np.nan, block.spectrum[bins] @ self.unmixing)
+            for block in self._fitted
+            if block.index <= until
+        }
+
+    def _covariances(self, spectrum: np.ndarray, is_line: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        in_band = _within(self.bins_hz, _SPATIAL_BAND_HZ)
+        bins_hz, band = self.bins_hz[in_band], spectrum[in_band].astype(complex)
+        is_background = ~(is_line[in_band] | _within(bins_hz, _ALPHA_HZ))
+        band *= np.sqrt(bins_hz)[:, None]
+        power = np.abs(band) ** 2
+        bin_power = (power / np.maximum(power.mean(axis=0), 1e-80)).sum(axis=1)
+        # Every bin counts alike, so no narrow peak can shape the background.
+        even = band[is_background] * np.sqrt(np.median(bin_power) / (bin_power[is_background, None] + 1e-30))
+        return _real_gram(band), _real_gram(even)
+
+    def _fit_slope(self) -> None:
+        sources = np.array([block.spectrum @ self.unmixing for block in self._fitted])
+        log_power = np.log(np.mean(sources.real**2 + sources.imag**2, axis=(0, 2)) + 1e-30)
+        log_hz = np.log(np.maximum(self.bins_hz, 0.1))
+        bands = [b for b in zip(_KNOT_EDGES_HZ, _KNOT_EDGES_HZ[1:], strict=False) if b != _RHYTHMS_HZ]
+        masks = [mask for band in bands if (mask := _within(self.bins_hz, band)).any()]
+        knots = [(log_hz[mask].mean(), np.median(log_power[mask])) for mask in masks]
+        # Between theta and alpha only the troughs are background. They count where they lie above the line.
+        rhythms = _within(self.bins_hz, _RHYTHMS_HZ)
+        excess = log_power[rhythms] - np.interp(log_hz[rhythms], *np.transpose(knots))
+        middle = np.log(6.0)
+        knots.insert(1, (middle, np.interp(middle, *np.transpose(knots)) + np.quantile(excess, 0.2)))
+        knot_hz, knot_power = np.transpose(knots)
+        # A recording's own high-pass or low-pass must not make its stop band look like signal.
+        knot_power[0] = max(knot_power[:2])
+        self._knots = (knot_hz, np.maximum(knot_power, knot_power[1] - np.log(300)))
+
+
+def _within(freqs_hz: np.ndarray, band_hz: tuple[float, float]) -> np.ndarray:
+    return (freqs_hz >= band_hz[0]) & (freqs_hz < band_hz[1])
+
+
+def _real_gram(spectrum: np.ndarray) -> np.ndarray:
+    parts = np.concatenate((spectrum.real, spectrum.imag))
+    return parts.T @ parts
+
+
+def _strongest_directions(correlation: np.ndarray) -> np.ndarray:
+    """Leading eigenvectors, without the empty ones that an average reference or a bridge leaves."""
+    n_channels = len(correlation)
+    subset = (max(0, n_channels - MAX_SOURCES), n_channels - 1)
+    levels, directions = linalg.eigh(
+        correlation.astype(np.float32), subset_by_index=subset, check_finite=False
+    )
+    return directions[:, levels >= min(1e-6 * levels[-1], levels[-1])].astype(float)

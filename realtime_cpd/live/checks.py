@@ -1,0 +1,72 @@
+"""What the engine refuses, and what it warns of."""
+
+import math
+
+import numpy as np
+
+from realtime_cpd.errors import InputError
+from realtime_cpd.live.grid import highest_usable_hz, to_samples
+from realtime_cpd.live.settings import MAX_CHANNELS, MAX_SFREQ, EngineSettings
+from realtime_cpd.live.verdict.locking import shortest_span, usable_harmonics
+from realtime_cpd.signals import SENSOR_TYPES, Signal, Stimulus
+
+MIN_SFREQ = 40.0
+
+
+def check_signals(signals: tuple[Signal, ...], settings: EngineSettings) -> None:
+    if not signals or not all(signal.channels for signal in signals):
+        raise InputError("there is no brain channel to analyse: name some with --channels")
+    n_channels = sum(len(signal.channels) for signal in signals)
+    if n_channels > MAX_CHANNELS:
+        raise InputError(
+            f"{n_channels} channels are more than the limit of {MAX_CHANNELS}: choose with --channels"
+        )
+    for signal in signals:
+        check_sfreq(signal.sfreq)
+        if unknown := {channel.type for channel in signal.channels}.difference(SENSOR_TYPES):
+            raise InputError(f"unknown sensor type {unknown.pop()!r}: use one of {', '.join(SENSOR_TYPES)}")
+        if settings.band_hz[0] + 1 > (max_hz := highest_usable_hz(signal.sfreq)):
+            raise InputError(
+                f"a signal sampled at {signal.sfreq:g} Hz reaches only {max_hz:.0f} Hz, "
+                f"but the band starts at {settings.band_hz[0]:g} Hz: lower it with --band"
+            )
+
+
+def check_sfreq(sfreq: float) -> None:
+    if not MIN_SFREQ <= sfreq <= MAX_SFREQ:
+        raise InputError(
+            f"a sampling rate of {sfreq:g} Hz cannot be used: record at {MIN_SFREQ:g} to {MAX_SFREQ:g} Hz"
+        )
+
+
+def check_chunk(samples: np.ndarray, times: np.ndarray, signal: Signal) -> None:
+    if times.ndim != 1 or samples.shape != (len(times), len(signal.channels)):
+        raise InputError(
+            f"samples of shape {samples.shape} do not fit {times.size} times and {len(signal.channels)} channels: "
+            "give a row for each time and a column for each channel"
+        )
+    if not np.isfinite(times).all():
+        raise InputError("a sample's time is not a number: give seconds from the first sample")
+
+
+def check_stimulus(stimulus: Stimulus) -> None:
+    is_positive = all(value is None or value > 0 for value in (stimulus.stim_hz, stimulus.duration_s or None))
+    if not (is_positive and math.isfinite(stimulus.onset_s + (stimulus.stim_hz or 0))):
+        raise InputError(
+            f"{stimulus} cannot be used: give a finite onset, and a frequency and duration above zero"
+        )
+
+
+def stimulus_warning(stim_hz: float, settings: EngineSettings, max_hz: float) -> str | None:
+    """Why flicker at this frequency can never be `entrained`, or only by its harmonics."""
+    harmonics = usable_harmonics(stim_hz, settings.mains_hz, max_hz)
+    if shortest_span(stim_hz) > to_samples(settings.window_s):
+        return f"Flicker at {stim_hz:g} Hz is too slow for a window of {settings.window_s:g} s: lengthen --window."
+    if stim_hz > max_hz - 1:
+        return f"Flicker at {stim_hz:g} Hz cannot be tested: these signals reach only {max_hz - 1:.0f} Hz."
+    if not harmonics:
+        return (
+            f"Flicker at {stim_hz:g} Hz cannot be told from mains hum: choose another frequency, "
+            "or keep only your own mains frequency in the setting engine.mains_hz."
+        )
+    return None

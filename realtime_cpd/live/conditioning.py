@@ -1,0 +1,138 @@
+"""From a window of sensors to whitened sources, and to the coefficients that are decomposed."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from realtime_cpd.live.background import Background
+from realtime_cpd.live.factored.plan import MorletPlan
+from realtime_cpd.live.grid import Window, edge_taper
+from realtime_cpd.signals import SensorType
+
+_LEAST_CLEAN_SHARE = 0.6
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficients:
+    """Input of the decomposition: `tensors` (bin, channel) are Fourier coefficients times `gains` (bin,).
+
+    `mixing` takes their channels to sensors. A sinusoid of amplitude one has energy `sine_energy` before the gain.
+    """
+
+    tensors: Mapping[SensorType, np.ndarray]
+    gains: Mapping[SensorType, np.ndarray]
+    mixing: Mapping[SensorType, np.ndarray | None]
+    sine_energy: float
+
+
+@dataclass(frozen=True, eq=False)
+class Sources:
+    """`samples` (time, source) and their `spectrum` (bin, source), whose background has a power near one.
+
+    `columns` says which sources belong to each sensor type.
+    """
+
+    samples: np.ndarray
+    spectrum: np.ndarray
+    bins_hz: np.ndarray
+    columns: Mapping[SensorType, slice]
+
+
+class Conditioner:
+    """Keeps a background for each sensor type. `revision` changes whenever the sources' meaning does."""
+
+    def __init__(self, n_samples: int, max_hz: float) -> None:
+        self.max_hz = max_hz
+        self.revision = 0
+        self.backgrounds: dict[SensorType, Background] = {}
+        self._n_samples = n_samples
+        self._index = self._learnt_at = 0
+        self._outdated: list[SensorType] = []
+        self._present: tuple[SensorType, ...] = ()
+        self._levels: tuple[object, dict[SensorType, np.ndarray]] = (None, {})
+
+    def learn(self, window: Window, index: int, stims_hz: Sequence[float]) -> None:
+        """Take in the window that ends at grid `index`, if one is due or its channels are new."""
+        for kind in window.good.keys() - self.backgrounds.keys():
+            self.backgrounds[kind] = Background(self._n_samples, self.max_hz)
+        changed = [k for k, good in window.good.items() if not np.array_equal(good, self.backgrounds[k].good)]
+        is_due = index - self._learnt_at >= self._n_samples and window.weights.mean() > _LEAST_CLEAN_SHARE
+        if is_due or not all(self.backgrounds[kind].knows(window.good[kind]) for kind in changed):
+            for kind, good in window.good.items():
+                self.backgrounds[kind].learn(window.samples[kind], good, _taper(window), stims_hz, index)
+            self._learnt_at, self._outdated = index, [kind for kind in window.good if kind not in changed]
+        elif self._outdated and self._outdated[-1] in window.good:
+            # Refitting takes a hop for each type, so that no hop is slow.
+            changed.append(self._outdated.pop())
+        for kind in changed:
+            self.backgrounds[kind].fit(window.good[kind])
+        if changed or tuple(window.good) != self._present:
+            self._present = tuple(window.good)
+            self.revision += 1
+        self._index = index
+
+    def sources(self, window: Window, plan: MorletPlan) -> Sources:
+        parts = [samples @ self.backgrounds[kind].unmixing for kind, samples in window.samples.items()]
+        edges = np.cumsum([0, *(part.shape[1] for part in parts)]).tolist()
+        columns = {kind: slice(*edges[i : i + 2]) for i, kind in enumerate(window.samples)}
+        samples = np.concatenate(parts, axis=1)
+        spectrum = fft.rfft(samples * _taper(window)[:, None], plan.n_fft, axis=0)
+        bins_hz, levels = self._background_levels(plan)
+        for kind, own in columns.items():
+            spectrum[:, own] /= levels[kind][:, None]
+        return Sources(samples, spectrum, bins_hz, columns)
+
+    def coefficients(self, sources: Sources, plan: MorletPlan) -> Coefficients:
+        """Whitened, and tilted so that noise makes equally strong components at every frequency."""
+        # The paper's wavelets crowd at low frequencies (1 / f^2), while their width grows with f.
+        tilt = np.sqrt(np.clip(plan.bins_hz, plan.freqs_hz[0], plan.freqs_hz[-1])).astype(np.float32)
+        levels = self._background_levels(plan)[1]
+        return Coefficients(
+            tensors={
+                k: sources.spectrum[plan.bins, own] * tilt[:, None] for k, own in sources.columns.items()
+            },
+            gains={kind: tilt / levels[kind][plan.bins] for kind in sources.columns},
+            mixing={kind: self.backgrounds[kind].mixing for kind in sources.columns},
+            sine_energy=plan.n_fft / 4,
+        )
+
+    def past_sources(self, freq_hz: float, reach_hz: float) -> tuple[np.ndarray, np.ndarray]:
+        """Frequencies and spectra (bin, source) of the background near `freq_hz` in earlier windows."""
+        backgrounds = [self.backgrounds[kind] for kind in self._present]
+        bins_hz = backgrounds[0].bins_hz
+        bins = np.flatnonzero((np.abs(bins_hz - freq_hz) <= reach_hz) & (bins_hz > 1))
+        by_type = [background.past_sources(bins, self._index - self._n_samples) for background in backgrounds]
+        shared = [index for index in by_type[0] if all(index in windows for windows in by_type)]
+        n_sources = sum(background.unmixing.shape[1] for background in backgrounds)
+        spectra = np.empty((len(shared), len(bins), n_sources), complex)
+        for n, index in enumerate(shared):
+            spectra[n] = np.concatenate([windows[index] for windows in by_type], axis=1)
+        is_clean = np.isfinite(spectra).all(axis=2)
+        return np.broadcast_to(bins_hz[bins], is_clean.shape)[is_clean], spectra[is_clean]
+
+    def _background_levels(self, plan: MorletPlan) -> tuple[np.ndarray, dict[SensorType, np.ndarray]]:
+        bins_hz = plan.all_bins_hz
+        if self._levels[0] != (key := (plan.n_fft, self.revision)):
+            levels = {
+                k: np.sqrt(self.backgrounds[k].power(bins_hz)).astype(np.float32) for k in self._present
+            }
+            self._levels = (key, levels)
+        return bins_hz, self._levels[1]
+
+
+def plain_coefficients(window: Window, plan: MorletPlan) -> Coefficients:
+    """The paper's pipeline: the good sensors as they are."""
+    taper = _taper(window)[:, None]
+    tensors = {
+        kind: fft.rfft(samples * taper, plan.n_fft, axis=0)[plan.bins] * window.good[kind]
+        for kind, samples in window.samples.items()
+    }
+    gains = dict.fromkeys(tensors, np.ones(len(plan.bins_hz)))
+    return Coefficients(tensors, gains, dict.fromkeys(tensors), plan.n_fft / 4)
+
+
+def _taper(window: Window) -> np.ndarray:
+    taper = window.weights * edge_taper(len(window.weights))
+    return taper / max(1.0, float(np.linalg.norm(taper)))

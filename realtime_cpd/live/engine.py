@@ -1,0 +1,172 @@
+"""The sliding-window engine: samples and stimuli in, one result for each hop out."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from realtime_cpd.errors import InputError
+from realtime_cpd.live import checks
+from realtime_cpd.live.alpha import SEGMENT_S, Calibration
+from realtime_cpd.live.analysis import Analyser
+from realtime_cpd.live.front.buffer import GridBuffer
+from realtime_cpd.live.grid import GRID_SFREQ, highest_usable_hz, to_samples
+from realtime_cpd.live.results import AlphaPeak, HopResult
+from realtime_cpd.live.schedule import Flicker, Schedule
+from realtime_cpd.live.settings import EngineSettings
+from realtime_cpd.live.train_cutter import Train, TrainCutter
+from realtime_cpd.signals import Channel, Signal, Stimulus, channels_by_type
+
+# A longer gap is passed over, in place of a `gap` result for each of its hops.
+LONGEST_REPORTED_GAP_S = 3600.0
+_MAX_WAITING_TRAINS = 32
+
+
+class Engine:
+    """Tracks components and tests for entrainment in one or more signals.
+
+    Time is the data's own, so the results do not depend on how the samples are cut into chunks.
+
+        engine = Engine([Signal(250.0, (Channel("O1"), Channel("O2")))])
+        engine.add_stimulus(Stimulus(onset_s=0, stim_hz=12))
+        engine.push(0, samples, times)
+        for result in engine.results(): ...
+    """
+
+    def __init__(self, signals: Sequence[Signal], settings: EngineSettings | None = None) -> None:
+        self._build(tuple(signals), settings or EngineSettings())
+        compile_kernels()
+
+    def _build(self, signals: tuple[Signal, ...], settings: EngineSettings) -> None:
+        checks.check_signals(signals, settings)
+        self.signals, self.settings = signals, settings
+        self._channels = channels_by_type(signals)
+        self._max_hz = highest_usable_hz(min(signal.sfreq for signal in signals))
+        self._hop, self._n_samples = max(1, to_samples(settings.hop_s)), to_samples(settings.window_s)
+        capacity = max(self._n_samples, TrainCutter.HISTORY + self._hop)
+        self._buffer, self._schedule = GridBuffer(signals, capacity, settings.mains_hz), Schedule()
+        self._analyser = Analyser(self._buffer, self._schedule, self._channels, settings, self._max_hz)
+        self._cutter = TrainCutter(self._buffer, self._schedule)
+        self._calibration: Calibration | None = None
+        self._next_index: int | None = None
+        self._trains: list[Train] = []
+        self._announced_hz: set[float] = set()
+        self._warnings: list[str] = []
+
+    def push(self, signal: int, samples: ArrayLike, times: ArrayLike) -> None:
+        """Add `samples` (time, channel) of signal number `signal`, in any unit.
+
+        `times` are in seconds, rising and free of jitter. Jumps up to 50 ms are bridged; longer ones are gaps.
+        """
+        samples, times = np.array(samples, float, order="C"), np.array(times, float)
+        checks.check_chunk(samples, times, self.signals[signal])
+        if len(times):
+            self._buffer.resamplers[signal].push(samples, times)
+
+    def set_sfreq(self, signal: int, sfreq: float) -> None:
+        """Correct a signal's sampling rate."""
+        checks.check_sfreq(sfreq)
+        self._buffer.resamplers[signal].set_sfreq(sfreq)
+
+    def mark_absent(self, signal: int, until_s: float) -> None:
+        """Stop waiting for a signal's samples up to this time. The other signals go on alone."""
+        self._buffer.resamplers[signal].mark_absent(until_s)
+
+    def add_stimulus(self, stimulus: Stimulus) -> None:
+        """Announce a stimulus, past or future. It replaces one with the same onset."""
+        checks.check_stimulus(stimulus)
+        self._schedule.add(stimulus)
+        if stimulus.stim_hz is not None and stimulus.stim_hz not in self._announced_hz:
+            self._announced_hz.add(stimulus.stim_hz)
+            if warning := checks.stimulus_warning(stimulus.stim_hz, self.settings, self._max_hz):
+                self._warnings.append(warning)
+
+    @property
+    def pending_hops(self) -> int:
+        """How many results the samples so far allow."""
+        if (index := self._upcoming_index()) is None:
+            return 0
+        known_until = min(resampler.known_until or 0 for resampler in self._buffer.resamplers)
+        return max(0, (known_until - 1 - index) // self._hop + 1)
+
+    @property
+    def next_hop_s(self) -> float:
+        """The time of the next result; infinite until every signal has begun or is marked absent."""
+        index = self._upcoming_index()
+        return math.inf if index is None else index / GRID_SFREQ
+
+    def step(self) -> HopResult | None:
+        """The next result, or None if it needs more samples."""
+        return self._analyser.analyse(*self._advance()) if self.pending_hops else None
+
+    def results(self) -> Iterator[HopResult]:
+        """All pending results."""
+        return iter(self.step, None)
+
+    def skip(self, n_hops: int) -> None:
+        """Take in the samples of pending hops without analysing them, to catch up."""
+        for _ in range(min(n_hops, self.pending_hops)):
+            self._advance()
+
+    def take_trains(self) -> list[Train]:
+        """The trains that have ended since the last call (the newest few), for a `TrainAverager`."""
+        trains, self._trains = self._trains, []
+        return trains
+
+    def take_warnings(self) -> list[str]:
+        warnings, self._warnings = self._warnings, []
+        return warnings
+
+    def start_calibration(self) -> None:
+        """Gather the samples of the coming hops as rest, for the individual alpha frequency."""
+        self._calibration = Calibration(self._channels, self._max_hz)
+
+    def finish_calibration(self) -> AlphaPeak:
+        """The alpha peak since `start_calibration`. If there is one, the bands follow it from now on."""
+        if self._calibration is None:
+            raise InputError("no calibration is running: start one first")
+        peak, self._calibration = self._calibration.result(), None
+        self._analyser.alpha_hz = peak.alpha_hz or self._analyser.alpha_hz
+        return peak
+
+    def _upcoming_index(self) -> int | None:
+        """The grid index of the next result. Results lie on multiples of the hop, a full window after the start."""
+        resamplers = self._buffer.resamplers
+        firsts = [first for resampler in resamplers if (first := resampler.first_ready) is not None]
+        if not firsts or any(resampler.known_until is None for resampler in resamplers):
+            return self._next_index
+        if self._next_index is None or min(firsts) - self._next_index > to_samples(LONGEST_REPORTED_GAP_S):
+            self._buffer.restart(min(firsts))
+            self._next_index = -(-(min(firsts) + self._n_samples) // self._hop) * self._hop
+        return self._next_index
+
+    def _advance(self) -> tuple[float, Flicker | None]:
+        assert self._next_index is not None
+        index, self._next_index = self._next_index, self._next_index + self._hop
+        time_s = index / GRID_SFREQ
+        flicker = self._schedule.at(time_s)
+        self._buffer.detector.expect(flicker.stim_hz if flicker else None)
+        self._buffer.advance(index + 1)
+        for ended, window in self._cutter.cut(time_s):
+            true_hz = self._analyser.judge.stimulator(ended.stim_hz).test_hz
+            train = Train(ended.stim_hz, true_hz, ended.onset_s, self._analyser.alpha_hz, window)
+            self._trains = [*self._trains[-_MAX_WAITING_TRAINS:], train]
+        if self._calibration and self._calibration.is_due(index):
+            self._calibration.add(self._buffer.window(to_samples(SEGMENT_S)))
+        return time_s, flicker
+
+
+@cache
+def compile_kernels() -> None:
+    """Compile every kernel, or load it from the cache, by running a made-up recording through an engine."""
+    engine = Engine.__new__(Engine)
+    engine._build(
+        (Signal(GRID_SFREQ, (Channel("a"), Channel("b"), Channel("c", "mag"))),), EngineSettings(hop_s=1)
+    )
+    engine.add_stimulus(Stimulus(0.0, 15.0))
+    times = np.arange(to_samples(5.1)) / GRID_SFREQ
+    rhythms = np.sin(2 * np.pi * np.outer(times, (15, 10, 10)))
+    engine.push(0, rhythms + np.random.default_rng(0).normal(0, 0.1, rhythms.shape), times)
+    list(engine.results())

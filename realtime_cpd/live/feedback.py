@@ -1,0 +1,74 @@
+"""Values to train on. The window supplies a spatial filter, and the newest samples the amplitude."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from realtime_cpd.live.conditioning import Conditioner, Sources
+from realtime_cpd.live.grid import GRID_SFREQ, to_samples
+from realtime_cpd.live.labels import alpha_band, theta_band
+from realtime_cpd.live.results import Feedback
+from realtime_cpd.live.verdict.locking import Evidence
+from realtime_cpd.signals import SensorType
+
+ALPHA_SPAN_S, THETA_SPAN_S, RESPONSE_SPAN_S = 0.26, 0.5, 0.5
+_CERTAIN_P_VALUE = 1e-3
+_HALF_STRENGTH_SNR = 2.0
+
+
+def feedback(
+    sources: Sources,
+    conditioner: Conditioner,
+    evidence: Evidence | None,
+    alpha_hz: float | None,
+    unit_of: SensorType,
+) -> Feedback:
+    """Amplitudes are RMS over the good channels, in the units of the sensor type `unit_of`."""
+    kind, columns = next(iter(sources.columns.items()))
+    background = conditioner.backgrounds[kind]
+    scale = 1 / math.sqrt(background.good.sum())
+    if kind != unit_of and (lost := conditioner.backgrounds.get(unit_of)):
+        # A stand-in for lost sensors is scaled to their background, so that the values do not jump.
+        scale = _norm(lost.mixing) / math.sqrt(lost.good.sum()) / _norm(background.mixing)
+    bands = (alpha_band(alpha_hz), theta_band(alpha_hz))
+    amplitudes = []
+    for band_hz, other_hz, span_s in zip(bands, bands[::-1], (ALPHA_SPAN_S, THETA_SPAN_S), strict=True):
+        spatial = _strongest_source(sources, columns, band_hz)
+        temporal = _amplitude_filter(sum(band_hz) / 2, sum(other_hz) / 2, span_s)
+        newest = sources.samples[-len(temporal) :, columns] @ spatial
+        amplitudes.append(scale * float(abs(temporal @ newest)) * _norm(background.mixing @ spatial))
+    alpha, theta = amplitudes
+    return Feedback(_strength(evidence) if evidence else 0.0, alpha, theta, theta / alpha if alpha else 0.0)
+
+
+def _norm(values: np.ndarray) -> float:
+    return float(np.linalg.norm(values.astype(float)))
+
+
+def _strongest_source(sources: Sources, columns: slice, band_hz: tuple[float, float]) -> np.ndarray:
+    """The channel factor of a rank-one term confined to the band, so it exists whichever components won."""
+    low, high = sources.bins_hz.searchsorted(band_hz)
+    band = sources.spectrum[low:high, columns]
+    return np.linalg.eigh((band.conj().T @ band).real)[1][:, -1]
+
+
+@lru_cache(maxsize=16)
+def _amplitude_filter(freq_hz: float, blind_to_hz: float, span_s: float) -> np.ndarray:
+    """Taps that fit a sinusoid's complex amplitude, and ignore the neighbouring band's centre."""
+    times_s = np.arange(to_samples(span_s)) / GRID_SFREQ
+    root_weights = np.sin(np.pi * (np.arange(len(times_s)) + 0.5) / len(times_s))
+    waves = np.exp(2j * np.pi * np.outer(times_s, (freq_hz, -freq_hz, blind_to_hz, -blind_to_hz)))
+    return 2 * np.linalg.pinv(waves * root_weights[:, None])[0] * root_weights
+
+
+def _strength(evidence: Evidence) -> float:
+    """How far the newest samples rise above the noise in the line's phase, times how sure the line is."""
+    line, n_span = evidence.best, len(evidence.flat)
+    n_newest = min(n_span, to_samples(RESPONSE_SPAN_S))
+    carrier = np.exp(-2j * np.pi * line.freq_hz / GRID_SFREQ * np.arange(n_span - n_newest, n_span))
+    in_phase = (carrier @ evidence.flat[-n_newest:, :-1] @ line.filter).real
+    snr = max(0.0, float(in_phase)) ** 2 / n_newest
+    return (
+        snr / (snr + _HALF_STRENGTH_SNR) * min(1.0, math.log(evidence.p_value) / math.log(_CERTAIN_P_VALUE))
+    )

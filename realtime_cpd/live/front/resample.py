@@ -1,0 +1,146 @@
+"""Causal anti-alias filtering of one signal onto the grid, by the samples' own times."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from realtime_cpd.jit import kernel
+from realtime_cpd.live.front.faults import MAX_BRIDGE_S, FaultFinder
+from realtime_cpd.live.grid import GRID_SFREQ
+
+_KAISER_BETA = 6.0
+_TABLE_SIZE = 2049
+_ROUNDING_S = 1e-7
+
+
+def filter_delay_s(lowest_sfreq: float) -> float:
+    """Half the filter's length. All signals share it, so that they stay aligned."""
+    return max(0.05, 5 / lowest_sfreq)
+
+
+class Resampler:
+    """Grid sample k uses no sample later than k / GRID_SFREQ, and shows the signal `delay_s` before that.
+
+    `known_until` is the first grid index that can still change, or None before anything is known.
+    """
+
+    def __init__(self, n_channels: int, sfreq: float, delay_s: float) -> None:
+        self._delay_s = delay_s
+        self._faults = FaultFinder(n_channels, 2 * delay_s)
+        self._times = np.empty(0)
+        self._samples = np.empty((0, n_channels))
+        self._codes = np.empty((0, n_channels), np.uint8)
+        self._ready: deque[tuple[int, np.ndarray, np.ndarray]] = deque()
+        self.known_until: int | None = None
+        self.set_sfreq(sfreq)
+
+    def set_sfreq(self, sfreq: float) -> None:
+        self.sfreq = sfreq
+        lags_s = np.linspace(-self._delay_s, self._delay_s, _TABLE_SIZE)
+        self._table = np.sinc(min(sfreq, GRID_SFREQ) * lags_s) * np.kaiser(_TABLE_SIZE, _KAISER_BETA)
+
+    @property
+    def first_ready(self) -> int | None:
+        return self._ready[0][0] if self._ready else None
+
+    def mark_absent(self, until_s: float) -> None:
+        self._know_until(_index_after(until_s))
+
+    def push(self, samples: np.ndarray, times: np.ndarray) -> None:
+        """`samples` (float64) are consumed. Those that are no later than an earlier one are dropped."""
+        previous_s = self._times[-1] if len(self._times) else -np.inf
+        steps = times - np.concatenate(((previous_s,), times[:-1]))
+        if not steps.min() > 0:
+            latest = np.fmax.accumulate(np.concatenate(((previous_s,), times[:-1])))
+            if (is_new := times > latest).any():
+                self.push(samples[is_new], times[is_new])
+            return
+        codes = self._faults.mend(samples, self.sfreq)
+        start = 0
+        for jump in np.flatnonzero(steps > 1.5 / self.sfreq):
+            self._append(samples[start:jump], times[start:jump], codes[start:jump])
+            self._cross_jump(samples[jump], times[jump], codes[jump], steps[jump])
+            start = int(jump)
+        self._append(samples[start:], times[start:], codes[start:])
+
+    def take(self, start: int, samples: np.ndarray, codes: np.ndarray) -> None:
+        """Write the grid samples from index `start` on; rows without data stay as they are."""
+        stop = start + len(samples)
+        while self._ready and self._ready[0][0] < stop:
+            first, ready_samples, ready_codes = self._ready[0]
+            low, high = max(first, start), min(first + len(ready_samples), stop)
+            if low < high:
+                samples[low - start : high - start] = ready_samples[low - first : high - first]
+                codes[low - start : high - start] = ready_codes[low - first : high - first]
+            if first + len(ready_samples) > stop:
+                break
+            self._ready.popleft()
+
+    def _cross_jump(self, sample: np.ndarray, time_s: float, code: np.ndarray, step_s: float) -> None:
+        if step_s <= MAX_BRIDGE_S + 1.5 / self.sfreq:
+            share = np.linspace(0, 1, max(2, round(step_s * self.sfreq)) + 1)[1:-1]
+            bridge = self._samples[-1] + share[:, None] * (sample - self._samples[-1])
+            self._append(bridge, self._times[-1] + share * step_s, np.tile(code, (len(share), 1)))
+            return
+        # A new stretch starts as if its first value had always been there.
+        n_held = math.ceil(2 * self._delay_s * self.sfreq)
+        self._times = time_s - np.arange(n_held, 0, -1) / self.sfreq
+        self._samples, self._codes = np.tile(sample, (n_held, 1)), np.tile(code, (n_held, 1))
+        self._know_until(math.ceil((time_s - _ROUNDING_S) * GRID_SFREQ))
+
+    def _append(self, samples: np.ndarray, times: np.ndarray, codes: np.ndarray) -> None:
+        if not len(times):
+            return
+        assert self.known_until is not None
+        keep = np.searchsorted(self._times, self._times[-1] - 2 * self._delay_s)
+        self._times = np.concatenate((self._times[keep:], times))
+        self._samples = np.concatenate((self._samples[keep:], samples))
+        self._codes = np.concatenate((self._codes[keep:], codes))
+        first, stop = self.known_until, _index_after(times[-1])
+        if first < stop:
+            held = (self._samples, self._times, self._codes)
+            self._ready.append((first, *_filter_onto_grid(*held, self._table, self._delay_s, first, stop)))
+            self.known_until = stop
+
+    def _know_until(self, index: int) -> None:
+        self.known_until = index if self.known_until is None else max(self.known_until, index)
+
+
+def _index_after(time_s: float) -> int:
+    return math.floor((time_s + _ROUNDING_S) * GRID_SFREQ) + 1
+
+
+@kernel
+def _filter_onto_grid(
+    samples: np.ndarray,
+    times: np.ndarray,
+    codes: np.ndarray,
+    table: np.ndarray,
+    delay_s: float,
+    first: int,
+    stop: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    n_channels = samples.shape[1]
+    grid_samples = np.zeros((stop - first, n_channels))
+    grid_codes = np.zeros((stop - first, n_channels), np.uint8)
+    oldest = 0
+    for row in range(stop - first):
+        now_s = (first + row) / GRID_SFREQ
+        while times[oldest] < now_s - 2 * delay_s + _ROUNDING_S:
+            oldest += 1
+        total, n, output = 0.0, oldest, grid_samples[row]
+        while n < len(times) and times[n] <= now_s + _ROUNDING_S:
+            place = max(now_s - times[n], 0.0) / (2 * delay_s) * (len(table) - 1)
+            below = int(place)
+            tap = table[below] + (place - below) * (table[below + 1] - table[below])
+            total += tap
+            sample = samples[n]
+            for c in range(n_channels):
+                output[c] += tap * sample[c]
+            n += 1
+        # Taps that sum to exactly one keep a huge electrode offset from turning into ripple.
+        for c in range(n_channels):
+            output[c] /= total
+            grid_codes[row, c] = codes[n - 1, c]
+    return grid_samples, grid_codes

@@ -1,0 +1,122 @@
+"""The paper's view: the average of all trains at one frequency, decomposed. Too slow for the hot path."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from realtime_cpd.live.conditioning import Conditioner, plain_coefficients
+from realtime_cpd.live.factored.decompose import Decomposer
+from realtime_cpd.live.factored.plan import morlet_plan, widened_band
+from realtime_cpd.live.grid import GRID_SFREQ, Window, highest_usable_hz, to_samples
+from realtime_cpd.live.response import sinusoid_amplitudes
+from realtime_cpd.live.results import TrainAverage
+from realtime_cpd.live.settings import EngineSettings
+from realtime_cpd.live.terms import describe
+from realtime_cpd.live.tracking import Tracker
+from realtime_cpd.live.train_cutter import LONGEST_TRAIN_S, TAIL_S, Train
+from realtime_cpd.live.verdict.judge import LATENCY_S
+from realtime_cpd.live.verdict.locking import LockingTest, shortest_span
+from realtime_cpd.signals import SensorType, Signal, channels_by_type
+
+_NOISE_BINS = (-4, -3, -2, 2, 3, 4)
+_MAX_FREQUENCIES = 64
+
+
+class _Sum:
+    """Sums of samples and of their weights. Trains of unequal length are cut to the shortest."""
+
+    def __init__(self) -> None:
+        self.n_trains = 0
+        self._samples: dict[SensorType, np.ndarray] = {}
+        self._weights: dict[SensorType, np.ndarray] = {}
+        self.n_samples = to_samples(LONGEST_TRAIN_S + TAIL_S)
+
+    def add(self, window: Window) -> None:
+        self.n_trains += 1
+        n = self.n_samples = min(self.n_samples, len(window.weights))
+        for kind, samples in window.samples.items():
+            weights = window.weights[:n, None] * window.good[kind]
+            for sums, term in ((self._samples, samples[:n] * weights), (self._weights, weights)):
+                sums[kind] = sums[kind][:n] + term if kind in sums else term
+
+    def mean(self) -> Window:
+        n = self.n_samples
+        weights = {kind: total[:n] for kind, total in self._weights.items()}
+        samples = {kind: self._samples[kind][:n] / np.maximum(total, 1e-6) for kind, total in weights.items()}
+        coverage = np.min([total.max(axis=1) for total in weights.values()], axis=0)
+        return Window(
+            samples, {kind: total.any(axis=0) for kind, total in weights.items()}, coverage.clip(0, 1)
+        )
+
+
+class TrainAverager:
+    def __init__(self, signals: Sequence[Signal], settings: EngineSettings | None = None) -> None:
+        self._settings = settings or EngineSettings()
+        self._channels = channels_by_type(tuple(signals))
+        self._max_hz = highest_usable_hz(min(signal.sfreq for signal in signals))
+        self._sums: dict[float, _Sum] = {}
+
+    def add(self, train: Train) -> TrainAverage | None:
+        """The new average; None for a train that is mostly artefact, or was cut short."""
+        total = self._sums.pop(train.stim_hz, None) or _Sum()
+        self._sums[train.stim_hz] = total
+        if len(self._sums) > _MAX_FREQUENCIES:
+            del self._sums[next(iter(self._sums))]
+        steady = train.window.weights[_steady_part(len(train.window.weights))]
+        is_cut_short = total.n_trains > 0 and len(train.window.weights) < 0.75 * total.n_samples
+        if is_cut_short or steady.sum() < max(len(steady) / 2, shortest_span(train.stim_hz)):
+            return None
+        total.add(train.window)
+        return self._decompose(total.mean(), total.n_trains, train)
+
+    def _decompose(self, mean: Window, n_trains: int, train: Train) -> TrainAverage:
+        settings, n_samples = self._settings, len(mean.weights)
+        plan = morlet_plan(widened_band(settings.band_hz, train.stim_hz, self._max_hz), n_samples, settings)
+        conditioner = Conditioner(n_samples, self._max_hz)
+        conditioner.learn(mean, 0, [train.true_hz])
+        sources = conditioner.sources(mean, plan)
+        source = (
+            conditioner.coefficients(sources, plan) if settings.condition else plain_coefficients(mean, plan)
+        )
+        fit = Decomposer().decompose(source.tensors, plan)
+
+        steady, lines = _steady_part(n_samples), []
+        test = LockingTest(train.stim_hz, conditioner, settings.mains_hz, train.alpha_hz)
+        if test.is_possible:
+            evidence = test(sources.samples[steady], mean.weights[steady], train.true_hz)
+            lines = evidence.lines if evidence.p_value < settings.false_alarm_rate else []
+        terms = describe(fit, source, mean.good)
+        kind, samples = next(iter(mean.samples.items()))
+        strongest = int(
+            np.argmax(np.abs(sinusoid_amplitudes(samples[steady], mean.weights[steady], train.true_hz)))
+        )
+        return TrainAverage(
+            stim_hz=train.stim_hz,
+            n_trains=n_trains,
+            onset_s=train.onset_s,
+            amplitude=_response_amplitude(mean, train.true_hz),
+            train_amplitude=_response_amplitude(train.window, train.true_hz),
+            reliability=fit.reliability,
+            residual={kind: tensor.residual for kind, tensor in fit.tensors.items()},
+            components=Tracker().components(0, terms, lines, train.stim_hz, train.alpha_hz),
+            freqs_hz=plan.freqs_hz,
+            times_s=plan.times_s - plan.times_s[0],
+            waveform_channel=self._channels[kind][strongest].name,
+            waveform=samples[:, strongest].copy(),
+            waveform_times_s=np.arange(n_samples) / GRID_SFREQ,
+        )
+
+
+def _steady_part(n_samples: int) -> slice:
+    return slice(to_samples(LATENCY_S), max(0, n_samples - to_samples(TAIL_S - LATENCY_S)))
+
+
+def _response_amplitude(window: Window, freq_hz: float) -> Mapping[SensorType, float]:
+    steady = _steady_part(len(window.weights))
+    weights, amplitudes = window.weights[steady], {}
+    freqs_hz = freq_hz + np.array((0, *_NOISE_BINS)) * GRID_SFREQ / len(weights)
+    for kind, samples in window.samples.items():
+        good = samples[steady][:, window.good[kind]]
+        line, *noise = (np.mean(np.abs(sinusoid_amplitudes(good, weights, f)) ** 2) for f in freqs_hz)
+        amplitudes[kind] = float(np.sqrt(max(0.0, line - np.median(noise))))
+    return amplitudes

@@ -1,0 +1,1 @@
+"""Is there a line that is locked to the stimulus?"""

@@ -1,0 +1,136 @@
+"""The arithmetic of the line test."""
+
+import numpy as np
+
+from realtime_cpd.jit import kernel
+from realtime_cpd.live.factored.pairs import principal_vector
+from realtime_cpd.live.grid import GRID_SFREQ
+
+PRE_EMPHASIS = 0.9
+N_NEAR = 2
+
+
+@kernel
+def flatten(sources: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Weighted first differences, whose flatter spectrum needs no taper. The weights are the last column."""
+    n_samples, n_sources = sources.shape
+    flat = np.zeros((n_samples, n_sources + 1), np.float32)
+    for n in range(1, n_samples):
+        for s in range(n_sources):
+            flat[n, s] = weights[n] * (sources[n, s] - np.float32(PRE_EMPHASIS) * sources[n - 1, s])
+        flat[n, n_sources] = weights[n]
+    return flat
+
+
+@kernel
+def bins_around(flat: np.ndarray, freq_hz: float, reach: int) -> np.ndarray:
+    """Fourier coefficients (bin, source) at `freq_hz` and `reach` orthogonal bins to either side.
+
+    Blanking smears a line over its neighbours; that part is taken out of them again.
+    """
+    n_samples, n_sources = flat.shape[0], flat.shape[1] - 1
+    n_bins = 2 * reach + 1
+    waves = np.empty((n_samples, 2 * n_bins), np.float32)
+    real, imag, turn_real, turn_imag = np.ones(n_bins), np.zeros(n_bins), np.empty(n_bins), np.empty(n_bins)
+    for j in range(n_bins):
+        angle = -2 * np.pi * (freq_hz / GRID_SFREQ + (j - reach) / n_samples)
+        turn_real[j], turn_imag[j] = np.cos(angle), np.sin(angle)
+    for n in range(n_samples):
+        wave_real, wave_imag = waves[n, :n_bins], waves[n, n_bins:]
+        for j in range(n_bins):
+            wave_real[j], wave_imag[j] = real[j], imag[j]
+            real[j], imag[j] = (
+                real[j] * turn_real[j] - imag[j] * turn_imag[j],
+                real[j] * turn_imag[j] + imag[j] * turn_real[j],
+            )
+    parts = np.dot(waves.T, flat)
+    smear, total = np.zeros(n_bins, np.complex128), 1e-9
+    for n in range(n_samples):
+        total += flat[n, n_sources]
+    if total < n_samples - 2:
+        for n in range(n_samples):
+            carrier = complex(waves[n, reach], -waves[n, n_bins + reach]) * (flat[n, n_sources] / total)
+            for j in range(n_bins):
+                smear[j] += carrier * complex(waves[n, j], waves[n, n_bins + j])
+    smear[reach] = 0
+    bins = np.empty((n_bins, n_sources), np.complex128)
+    for j in range(n_bins):
+        scale = 1 / np.sqrt(total * max(0.05, 1 - abs(smear[j]) ** 2))
+        for s in range(n_sources):
+            line = complex(parts[reach, s], parts[n_bins + reach, s])
+            bins[j, s] = scale * (complex(parts[j, s], parts[n_bins + j, s]) - smear[j] * line)
+    return bins
+
+
+@kernel
+def whiten(
+    bins: np.ndarray, is_flank: np.ndarray, past: np.ndarray, n_past: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Whiten `bins` against the flanks and the scatter `past` of `n_past` earlier bins.
+
+    Returns them, the whitener, and each flank bin's power as it would be had it not helped to whiten.
+    """
+    n_bins, n_sources = bins.shape
+    parts = np.empty((2 * n_bins, n_sources))
+    flanks = np.zeros((2 * n_bins, n_sources))
+    n_noise = n_past
+    for j in range(n_bins):
+        n_noise += is_flank[j]
+        for s in range(n_sources):
+            parts[2 * j, s], parts[2 * j + 1, s] = bins[j, s].real, bins[j, s].imag
+            if is_flank[j]:
+                flanks[2 * j, s], flanks[2 * j + 1, s] = bins[j, s].real, bins[j, s].imag
+    scatter = np.dot(flanks.T, flanks)
+    scatter += past
+    ridge = 0.25 * np.trace(scatter) / n_noise + 1e-30
+    for s in range(n_sources):
+        scatter[s, s] += ridge
+    whitener = _inverse_cholesky(scatter)
+    parts = np.dot(parts, whitener.T)
+    white, held_out = np.empty_like(bins), np.zeros(n_bins)
+    for j in range(n_bins):
+        for row in (2 * j, 2 * j + 1):
+            leverage = np.dot(parts[row], parts[row])
+            held_out[j] += leverage / max(1e-3, 1 - leverage)
+        for s in range(n_sources):
+            white[j, s] = complex(parts[2 * j, s], parts[2 * j + 1, s])
+    return white, whitener, held_out[is_flank]
+
+
+@kernel
+def _inverse_cholesky(scatter: np.ndarray) -> np.ndarray:
+    size = len(scatter)
+    lower, inverse = np.zeros((size, size)), np.zeros((size, size))
+    for row in range(size):
+        for column in range(row + 1):
+            rest = scatter[row, column]
+            for n in range(column):
+                rest -= lower[row, n] * lower[column, n]
+            lower[row, column] = np.sqrt(max(rest, 1e-60)) if row == column else rest / lower[column, column]
+        inverse[row, row] = 1.0
+        for earlier in range(row):
+            for n in range(earlier + 1):
+                inverse[row, n] -= lower[row, earlier] * inverse[earlier, n]
+        for n in range(row + 1):
+            inverse[row, n] /= lower[row, row]
+    return inverse
+
+
+@kernel
+def line_statistics(white: np.ndarray) -> tuple[float, float, float, float]:
+    """Of the middle bin: its power; its near neighbours' mean power in its direction; its share of the
+    strongest source among all these; and how many bins its frequency is off."""
+    middle = len(white) // 2
+    band = white[middle - N_NEAR : middle + N_NEAR + 1]
+    gram = np.empty((len(band), len(band)), np.complex128)
+    for row in range(len(band)):
+        for column in range(len(band)):
+            gram[row, column] = np.vdot(band[column], band[row])
+    power, near = gram[N_NEAR, N_NEAR].real + 1e-100, 0.0
+    for row in range(len(band)):
+        if row != N_NEAR:
+            near += abs(gram[row, N_NEAR]) ** 2 / power / (2 * N_NEAR)
+    below, above = gram[N_NEAR - 1, N_NEAR], gram[N_NEAR + 1, N_NEAR]
+    curvature = 2 * power - below - above
+    offset = ((below - above) * curvature.conjugate()).real / (abs(curvature) ** 2 + 1e-200)
+    return power, near, abs(principal_vector(gram)[N_NEAR]) ** 2, min(0.5, max(-0.5, offset))

@@ -1,0 +1,103 @@
+"""A test for a line of steady phase at one frequency, in many sources at once.
+
+Two questions are asked. Is there more power than in the flanks, in any spatial direction? And is that power
+confined to the line, as it would not be for a free rhythm whose phase drifts? docs/verdict.md has the reasons.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from realtime_cpd.live.grid import GRID_SFREQ
+from realtime_cpd.live.verdict.kernels import N_NEAR, bins_around, line_statistics, whiten
+
+FLANK_HZ = 3.5
+# The narrowest free rhythms (full width at half height) that must not pass for a line.
+NARROWEST_ALPHA_HZ, NARROWEST_OTHER_HZ = 0.5, 1.0
+_MIN_REACH, _MAX_REACH = 7, 24
+_NEAR_ALLOWANCE = 1.5
+_SMALLEST_P = 1e-30
+
+
+@dataclass(frozen=True, eq=False)
+class LineSite:
+    """Where a line is looked for, and the noise there in earlier windows."""
+
+    harmonic: int
+    is_in_alpha: bool
+    past_scatter: np.ndarray
+    n_past: int
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """`filter` turns the flattened sources into one signal, in which the line is real and positive and the
+    flanks have a power of one."""
+
+    harmonic: int
+    freq_hz: float
+    p_value: float
+    offset_hz: float
+    filter: np.ndarray
+
+
+def look_for_line(flat: np.ndarray, stim_hz: float, site: LineSite, stop_bands: tuple[float, ...]) -> Line:
+    """`stop_bands` are the mains frequencies, and last the highest usable frequency."""
+    n_samples, freq_hz = len(flat), site.harmonic * stim_hz
+    is_flank = _flanks(n_samples, stim_hz, site.harmonic, stop_bands)
+    reach = len(is_flank) // 2
+    white, whitener, flank_power = whiten(
+        bins_around(flat, freq_hz, reach), is_flank, site.past_scatter, site.n_past
+    )
+    power, near, share, offset = line_statistics(white)
+
+    n_sources, level = white.shape[1], float(flank_power.mean()) + 1e-100
+    noise = level / n_sources
+    # Noise that crowds into few directions makes the power vary as that of fewer sources would.
+    freedom = 2 * min(n_sources, 2 / (1 / n_sources + float(flank_power.var()) / level**2))
+
+    def p_of_power(inflation: float) -> float:
+        return float(special.fdtrc(freedom, freedom * len(flank_power), power / level / inflation))
+
+    leniency = _line_like(NARROWEST_ALPHA_HZ if site.is_in_alpha else NARROWEST_OTHER_HZ, n_samples)
+    p_locked = (1 + share / max(1e-12, 1 - share) / leniency) ** (-2 * N_NEAR)
+    p_value = max(p_of_power(1), p_locked)
+    if not site.is_in_alpha:
+        # Without a rhythm beside the line, its power alone is evidence, and far more sensitive.
+        p_value = min(p_value, p_of_power(1 + leniency * max(0, near / noise - _NEAR_ALLOWANCE)))
+    line_filter = white[reach].conj() @ whitener / math.sqrt(power * noise)
+    return Line(
+        site.harmonic, freq_hz, max(p_value, _SMALLEST_P), offset * GRID_SFREQ / n_samples, line_filter
+    )
+
+
+def joint_p_value(lines: list[Line]) -> float:
+    """Fisher's combination over the harmonics."""
+    evidence = -sum(math.log(line.p_value) for line in lines)
+    return max(float(special.gammaincc(len(lines), evidence)), _SMALLEST_P)
+
+
+@lru_cache(maxsize=256)
+def _flanks(n_samples: int, stim_hz: float, harmonic: int, stop_bands: tuple[float, ...]) -> np.ndarray:
+    """Which bins around the line show the noise: not its near neighbours, other harmonics or stop bands."""
+    bin_hz = GRID_SFREQ / n_samples
+    reach = min(_MAX_REACH, max(_MIN_REACH, round(FLANK_HZ / bin_hz)))
+    steps = np.arange(-reach, reach + 1)
+    bins_hz = harmonic * stim_hz + steps * bin_hz
+    is_far = np.abs(steps) > N_NEAR
+    is_flank = is_far & (bins_hz > 1) & (bins_hz < stop_bands[-1])
+    is_flank &= np.abs(bins_hz - stim_hz * np.round(bins_hz / stim_hz)) > 0.6 * bin_hz
+    for mains_hz in stop_bands[:-1]:
+        is_flank &= np.abs(bins_hz - mains_hz) > 1
+    return is_flank if is_flank.sum() >= 3 else is_far
+
+
+@lru_cache(maxsize=1024)
+def _line_like(width_hz: float, n_samples: int) -> float:
+    """How far a free rhythm of this width is expected to rise above its near neighbours in so short a span."""
+    poles = np.pi * (width_hz * n_samples / GRID_SFREQ + 2j * np.arange(N_NEAR + 1))
+    expected = (1 / poles - (1 - np.exp(-poles)) / poles**2).real
+    return float(expected[0] / expected[1:].mean())
