@@ -7,6 +7,8 @@ from typing import Literal, Protocol
 from realtime_cpd.live.results import AlphaPeak, HopResult, TrainAverage
 from realtime_cpd.signals import Signal
 
+StreamState = Literal["waiting", "ok", "stalled", "lost"]
+
 
 @dataclass(frozen=True)
 class Started:
@@ -34,7 +36,7 @@ class Notice:
 @dataclass(frozen=True)
 class StreamHealth:
     name: str
-    state: Literal["waiting", "ok", "stalled", "lost"]
+    state: StreamState
     sfreq: float | None = None
     lost_samples: int = 0
     gaps: int = 0
@@ -76,6 +78,11 @@ class SetSpeed:
 
 
 @dataclass(frozen=True)
+class HoldAtEnd:
+    """At the end of a recording, wait for a `Seek` in place of finishing. A set duration still ends it."""
+
+
+@dataclass(frozen=True)
 class StartCalibration:
     """Begin to gather resting data for the alpha frequency."""
 
@@ -85,7 +92,7 @@ class FinishCalibration:
     """Answer with an `AlphaPeak`, and use its frequency from now on."""
 
 
-Command = Pause | Seek | SetSpeed | StartCalibration | FinishCalibration
+Command = Pause | Seek | SetSpeed | HoldAtEnd | StartCalibration | FinishCalibration
 
 
 class Feed(Protocol):

@@ -1,7 +1,7 @@
 """What every source (LSL, file, simulator) hands to the service: raw streams, as they came."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -19,7 +19,10 @@ class RawChannel:
 
 @dataclass(frozen=True)
 class StreamSpec:
-    """A stream as it declares itself. `sfreq` is 0 for an irregular one."""
+    """A stream as it declares itself. `sfreq` is 0 for an irregular one.
+
+    `xml` is the sender's whole description, where there is one, for the recording.
+    """
 
     name: str
     type: str
@@ -27,6 +30,7 @@ class StreamSpec:
     channels: tuple[RawChannel, ...]
     is_text: bool = False
     source_id: str = ""
+    xml: str = field(default="", repr=False, compare=False)
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,9 +35,11 @@ class ClockModel:
     def __init__(self, sfreq: float) -> None:
         self.unit_s: float | None = 1.0
         self.shift_s = 0.0
+        self.preview_sfreq = sfreq
         self.lost_samples = 0
         self.gaps = 0
         self.resets = 0
+        self.n_preview = max(8, round(PREVIEW_S * sfreq))
         self._declared_sfreq = sfreq
         self._held = np.empty(0)
         self._line: ClockLine | None = None
@@ -46,10 +48,6 @@ class ClockModel:
     def sfreq(self) -> float:
         """The true rate, as far as it is known."""
         return self._declared_sfreq if self._line is None else 1 / self._line.period_s
-
-    @property
-    def n_held(self) -> int:
-        return len(self._held)
 
     def repair(self, stamps: np.ndarray) -> np.ndarray:
         """The times of the oldest samples that have none yet: as a rule, of just these."""
@@ -62,10 +60,9 @@ class ClockModel:
 
     def _settle(self, is_end: bool) -> np.ndarray:
         if self._line is None:
-            n_preview = max(8, round(PREVIEW_S * self._declared_sfreq))
-            if len(self._held) < (1 if is_end else n_preview):
+            if len(self._held) < (1 if is_end else self.n_preview):
                 return np.empty(0)
-            self._start(self._held[:n_preview])
+            self._start(self._held[: self.n_preview])
         assert self._line is not None
         settled = [np.empty(0)]
         while len(self._held):
@@ -83,6 +80,7 @@ class ClockModel:
         self._base_s = float(finite[0]) * (self.unit_s or 1.0) if len(finite) else 0.0
         preview = preview_clock(self._in_seconds(stamps), self._declared_sfreq)
         self._line = ClockLine(preview)
+        self.preview_sfreq = 1 / preview.period_s
         self._is_exact = preview.is_exact
         self._lateness_s = preview.lateness_s
         self._block_size = max(4, round(_BLOCK_S / preview.period_s))

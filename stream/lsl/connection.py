@@ -1,0 +1,132 @@
+"""One chosen stream over the whole run, through stalls, losses and restarts of its sender."""
+
+import functools
+import time
+from collections.abc import Callable, Sequence
+
+from stream.clock.sender import MarkerClock, SignalClock
+from stream.lsl.discovery import Found
+from stream.lsl.receiver import Receiver
+from stream.messages import Notice, StreamState
+from stream.source import Chunk, StreamSpec
+
+STALL_S = 1.2
+_FIRST_SAMPLE_S = 3.0
+_RETRY_S = 1.0
+# A connection can hang without being closed, as when a cable is pulled and put back.
+_REOPEN_S = 10.0
+
+
+class Connection:
+    """`neighbours` gives the clocks of the signals that come from a host."""
+
+    def __init__(
+        self,
+        found: Found,
+        stream: int,
+        is_signal: bool,
+        put: Callable[[Chunk | Notice], None],
+        neighbours: Callable[[str], Sequence[SignalClock]],
+    ) -> None:
+        self.spec, self.stream, self.is_signal = found.spec, stream, is_signal
+        self.heard_at: float | None = None
+        self._put, self._neighbours = put, neighbours
+        self._said_state: StreamState = "waiting"
+        self._others: set[str] = set()
+        self._refused: set[str] = set()
+        self._tried_at: dict[str, float] = {}
+        self._connect(found)
+
+    @property
+    def state(self) -> StreamState:
+        now = time.monotonic()
+        if self.is_signal and self.heard_at and now - self.heard_at < STALL_S and self.receiver.is_open:
+            return "ok"
+        if not self.receiver.is_open:
+            return "waiting" if self._said_state == "waiting" and not self.receiver.has_ended else "lost"
+        if not self.is_signal:
+            return "ok"
+        is_new = self._said_state in ("waiting", "lost") and now - self.receiver.started_at < _FIRST_SAMPLE_S
+        return self._said_state if is_new else "stalled"
+
+    def announce_change(self) -> None:
+        state, name = self.state, self.spec.name
+        if state == self._said_state:
+            return
+        if state == "stalled":
+            self._put(Notice("warning", f"{name} sends no samples. Check the device and its program."))
+        elif state == "lost":
+            self._put(Notice("warning", f"{name} is lost. It is taken up again as soon as it returns."))
+        elif self._said_state != "waiting":
+            self._put(Notice("info", f"{name} is back."))
+        self._said_state = state
+
+    def mend(self, visible: Sequence[Found], taken: set[str]) -> None:
+        """Connect anew where that may help. `taken` holds the outlets that are being read."""
+        current, now = self.receiver.found, time.monotonic()
+        is_visible = any(found.uid == current.uid for found in visible)
+        state = self.state
+        if state == "ok" and (self.is_signal or is_visible):
+            # What runs beside our stream is another device, however alike: never another person's EEG.
+            self._others |= (
+                {found.uid for found in visible if found.uid != current.uid} if is_visible else set()
+            )
+            return
+        if state == "waiting" or now - self.receiver.started_at < _RETRY_S:
+            return
+        successors = [f for f in visible if f.uid not in taken and self._is_successor(f, current)]
+        if successors and (self.receiver.has_ended or now - self.receiver.started_at > _FIRST_SAMPLE_S):
+            self._connect(min(successors, key=lambda found: self._tried_at.get(found.uid, 0.0)))
+        elif is_visible and (self.receiver.has_ended or self._has_hung(now)):
+            self._connect(current)
+
+    def awaits(self, found: Found) -> bool:
+        """Whether this outlet is, or was, this stream, and so no new one."""
+        is_broken = self.state != "ok"
+        return found.uid in self._tried_at or (is_broken and self._is_successor(found, self.receiver.found))
+
+    def _has_hung(self, now: float) -> bool:
+        return now - max(self.receiver.started_at, self.heard_at or 0.0) > _REOPEN_S
+
+    def _is_successor(self, found: Found, current: Found) -> bool:
+        """A default source id is new with each start, so the same name on the same host will do."""
+        is_same_id = bool(self.spec.source_id) and found.spec.source_id == self.spec.source_id
+        is_same_place = found.hostname == current.hostname and found.uid not in self._others
+        if found.spec.name != self.spec.name or not (is_same_id or is_same_place):
+            return False
+        if _layout(found.spec) == _layout(self.spec) and _format(found) == _format(current):
+            return True
+        if found.uid not in self._refused and found.uid not in self._others:
+            self._refused.add(found.uid)
+            text = (
+                "has returned with other channels or another rate, and is not used. Start a new run for it."
+            )
+            self._put(Notice("warning", f"{self.spec.name} {text}"))
+        return False
+
+    def _connect(self, found: Found) -> None:
+        if self._tried_at:
+            self.receiver.stop()
+        self._tried_at[found.uid] = time.monotonic()
+        self.clock = SignalClock(self.spec.sfreq) if self.is_signal else MarkerClock()
+        deliver = functools.partial(self._deliver, self.clock, found)
+        self.receiver: Receiver = Receiver(found, self.stream, deliver)
+
+    def _deliver(self, clock: SignalClock | MarkerClock, found: Found, chunk: Chunk, now_s: float) -> None:
+        self.heard_at = time.monotonic()
+        if isinstance(clock, SignalClock):
+            placed = clock.place(chunk, now_s)
+        else:
+            placed = clock.place(chunk, now_s, self._neighbours(found.hostname))
+        for piece in placed:
+            self._put(piece)
+        for text in clock.take_warnings():
+            self._put(Notice("warning", f"{self.spec.name}: {text}"))
+
+
+def _layout(spec: StreamSpec) -> tuple:
+    return spec.type, spec.sfreq, [channel.label for channel in spec.channels]
+
+
+def _format(found: Found) -> int:
+    return int(found.info.channel_format())

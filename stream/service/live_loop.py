@@ -1,0 +1,109 @@
+"""The service on live streams."""
+
+import math
+import time
+
+from realtime_cpd.live.results import HopResult
+from stream.lsl.connection import STALL_S
+from stream.lsl.library import local_clock
+from stream.lsl.source import LslSource
+from stream.messages import Started, StreamHealth
+from stream.service.child import Link
+from stream.service.jobs import LiveJob
+from stream.service.loop import Loop, lane_health
+from stream.service.outputs import Outputs
+from stream.service.pipeline import Pipeline
+from stream.sinks.run_writer import RunWriter
+
+_READ_S = 0.05
+# Hops that would take longer than this to work off are skipped.
+MAX_BACKLOG_S = 0.25
+_SAY_OVERLOAD_EVERY_S = 30.0
+
+
+class LiveLoop(Loop):
+    def __init__(self, job: LiveJob, control: Link, outputs: Outputs) -> None:
+        super().__init__(job, control, outputs)
+        self._settings = job.settings
+        self._source: LslSource | None = None
+        self._said_overload_at = -math.inf
+        if job.save:
+            outputs.writer = RunWriter(job.out_dir, job.settings, "")
+        outputs.open_outlets(job.settings)
+
+    def run(self) -> None:
+        self._source = source = LslSource(self._settings)
+        while not (self._control.stopping.is_set() or (self.pipeline and self._is_over(self.pipeline))):
+            chunks = source.read(_READ_S)
+            if source.streams:
+                pipeline = self.pipeline or self._begin(source)
+                try:
+                    pipeline.push(chunks)
+                    if source.silent_s > STALL_S:
+                        # The margin is for the samples that are on their way when the sender returns.
+                        pipeline.give_up_for(source.silent_s - STALL_S / 2)
+                    self._announce_start(pipeline)
+                    self._work_off(pipeline)
+                finally:  # After the results, which are urgent, but whatever became of them.
+                    if self._outputs.writer:
+                        self._outputs.writer.record(chunks)
+            self._outputs.emit(*source.take_notices())
+            self._housekeep()
+        self._housekeep(math.inf if self._control.stopping.is_set() else 0, is_last=True)
+
+    def close(self) -> None:
+        if self._source:
+            self._source.close()
+            if self._outputs.writer and self.pipeline:
+                self._outputs.writer.record(self._source.read(0.0))
+        super().close()
+
+    def _begin(self, source: LslSource) -> Pipeline:
+        self.pipeline = Pipeline(source.streams, source.settings, patience_s=STALL_S)
+        if writer := self._outputs.writer:
+            record = source.settings.output.record
+            writer.begin(source.settings, source.streams if record else None)
+            self._say(
+                f"{'Recording to' if record else 'Saving the results, but no raw data, in'} {writer.folder}"
+            )
+        return self.pipeline
+
+    def _work_off(self, pipeline: Pipeline) -> None:
+        n_affordable = max(1, int(MAX_BACKLOG_S / max(self._hop_cost_s, 1e-4)))
+        if pipeline.engine and (n_skipped := pipeline.pending_hops - n_affordable) > 0:
+            pipeline.engine.skip(n_skipped)
+            self._note_overload(n_skipped)
+        deadline = time.monotonic() + 2 * MAX_BACKLOG_S
+        while pipeline.pending_hops and not self._is_over(pipeline) and time.monotonic() < deadline:
+            self._step(pipeline)
+
+    def _note_overload(self, n_skipped: int) -> None:
+        self._skipped_hops += n_skipped
+        if time.monotonic() - self._said_overload_at > _SAY_OVERLOAD_EVERY_S:
+            self._said_overload_at = time.monotonic()
+            text = (
+                f"The analysis fell behind, and has skipped {self._skipped_hops} hops to stay current. "
+                "The recording lacks nothing. If this goes on, give a longer --hop or fewer --channels."
+            )
+            self._outputs.warn([text])
+
+    def _started(self, pipeline: Pipeline) -> Started:
+        intake, writer = pipeline.intake, self._outputs.writer
+        assert intake.signals is not None
+        title = " + ".join(lane.spec.name for lane in intake.lanes)
+        folder = writer.folder if writer else None
+        return Started(title, intake.signals, self._settings.engine.window_s, None, folder, intake.origin_s)
+
+    def _stamp(self, pipeline: Pipeline, result: HopResult) -> float:
+        stamp = pipeline.intake.source_time(result.time)
+        self._lag_s = max(0.0, local_clock() - stamp)
+        return stamp
+
+    def _stream_health(self) -> list[StreamHealth]:
+        if not (self._source and self._source.connections and self.pipeline):
+            return [StreamHealth(name, "waiting") for name in self._settings.input.streams or ("EEG or MEG",)]
+        lanes = self.pipeline.intake.lane_of_stream
+        return [
+            lane_health(lanes[c.stream], c.state) if c.stream in lanes else StreamHealth(c.spec.name, c.state)
+            for c in self._source.connections
+        ]

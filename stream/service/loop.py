@@ -1,0 +1,117 @@
+"""What the live and the replay loop share: stepping the pipeline, commands, and reports on its health."""
+
+import gc
+import math
+import statistics
+import time
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Sequence
+
+from realtime_cpd.live.results import HopResult
+from stream.messages import (
+    Command,
+    FinishCalibration,
+    Health,
+    Notice,
+    StartCalibration,
+    Started,
+    StreamHealth,
+    StreamState,
+)
+from stream.service.child import Link
+from stream.service.jobs import Job
+from stream.service.lane import Lane
+from stream.service.outputs import Outputs
+from stream.service.pipeline import Pipeline
+
+_HEALTH_EVERY_S = 0.5
+
+
+class Loop(ABC):
+    def __init__(self, job: Job, control: Link, outputs: Outputs) -> None:
+        self.pipeline: Pipeline | None = None
+        self._duration_s = math.inf if job.duration_s is None else job.duration_s
+        self._control, self._outputs = control, outputs
+        self._has_started = False
+        self._calibration: deque[Command] = deque()
+        self._hop_costs_s: deque[float] = deque([0.0], maxlen=15)
+        self._lag_s = 0.0
+        self._skipped_hops = 0
+        self._health_at = -math.inf
+        self._states: list[str] = []
+        if self._duration_s <= job.settings.engine.window_s:
+            outputs.warn(["The run ends before its first window is full: a longer --duration gives results."])
+
+    @abstractmethod
+    def run(self) -> None: ...
+
+    @abstractmethod
+    def _started(self, pipeline: Pipeline) -> Started: ...
+
+    @abstractmethod
+    def _stream_health(self) -> Sequence[StreamHealth]: ...
+
+    @abstractmethod
+    def _stamp(self, pipeline: Pipeline, result: HopResult) -> float:
+        """The LSL time to publish a result with."""
+
+    def close(self) -> None:
+        if self.pipeline:
+            self.pipeline.close()
+
+    @property
+    def _hop_cost_s(self) -> float:
+        return statistics.median(self._hop_costs_s)
+
+    def _is_over(self, pipeline: Pipeline) -> bool:
+        """Whether the job's duration is reached, and every result within it given."""
+        if pipeline.engine is None or pipeline.engine.next_hop_s <= self._duration_s + 1e-6:
+            return False
+        return pipeline.pending_hops > 0 or pipeline.intake.now_s >= self._duration_s
+
+    def _announce_start(self, pipeline: Pipeline) -> None:
+        if pipeline.engine and not self._has_started:
+            self._has_started = True
+            self._outputs.emit(self._started(pipeline))
+            gc.freeze()  # What exists now is never searched for garbage again, which would take a hop's time.
+
+    def _step(self, pipeline: Pipeline) -> None:
+        began = time.perf_counter()
+        result = pipeline.step()
+        self._outputs.emit_result(result, self._stamp(pipeline, result))
+        self._hop_costs_s.append(time.perf_counter() - began)
+
+    def _obey(self, command: Command) -> None:
+        if isinstance(command, StartCalibration | FinishCalibration):
+            self._calibration.append(command)
+
+    def _housekeep(self, max_pending_trains: float = math.inf, is_last: bool = False) -> None:
+        for command in self._control.receive():
+            self._obey(command)
+        if self.pipeline:
+            self._calibrate(self.pipeline)
+            self._outputs.emit(*self.pipeline.take_news(max_pending_trains))
+        if self._outputs.writer:
+            self._outputs.warn(self._outputs.writer.take_warnings())
+        streams = tuple(self._stream_health())
+        states: list[str] = [stream.state for stream in streams]
+        if is_last or states != self._states or time.monotonic() - self._health_at > _HEALTH_EVERY_S:
+            self._health_at, self._states = time.monotonic(), states
+            self._outputs.emit(Health(streams, self._lag_s, 1000 * self._hop_cost_s, self._skipped_hops))
+
+    def _calibrate(self, pipeline: Pipeline) -> None:
+        """Commands that come before the first data wait for it."""
+        while pipeline.engine and self._calibration:
+            if isinstance(self._calibration.popleft(), StartCalibration):
+                pipeline.engine.start_calibration()
+            else:
+                self._outputs.emit(pipeline.engine.finish_calibration())
+
+    def _say(self, text: str) -> None:
+        self._outputs.emit(Notice("info", text))
+
+
+def lane_health(lane: Lane, state: StreamState) -> StreamHealth:
+    clock = lane.clock
+    return StreamHealth(lane.spec.name, state, clock.sfreq, clock.lost_samples, clock.gaps)

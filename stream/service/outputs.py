@@ -1,0 +1,48 @@
+"""Hands each update to LSL, the run folder and the display, in the order of their urgency."""
+
+from collections.abc import Callable, Iterable
+
+from realtime_cpd.live.grid import GRID_SFREQ, to_samples
+from realtime_cpd.live.results import HopResult
+from stream.messages import Notice, Update
+from stream.settings import Settings
+from stream.sinks.lsl_results import ResultOutlets
+from stream.sinks.run_writer import RunWriter
+
+
+class Outputs:
+    """`writer` and `outlets` are None where the job saves or publishes nothing."""
+
+    def __init__(self, show: Callable[[Update], None]) -> None:
+        self.writer: RunWriter | None = None
+        self.outlets: ResultOutlets | None = None
+        self._show = show
+
+    def open_outlets(self, settings: Settings) -> None:
+        self.outlets = ResultOutlets(settings.output.prefix, to_samples(settings.engine.hop_s) / GRID_SFREQ)
+
+    def emit(self, *updates: Update) -> None:
+        for update in updates:
+            if self.writer:
+                self.writer.write(update)
+            self._show(update)
+
+    def emit_result(self, result: HopResult, stamp: float) -> None:
+        if self.outlets:
+            self.outlets.publish(result, stamp)
+        self.emit(result)
+
+    def warn(self, texts: Iterable[str]) -> None:
+        self.emit(*(Notice("warning", text) for text in texts))
+
+    def close(self) -> None:
+        writer, self.writer = self.writer, None
+        try:
+            if self.outlets:
+                self.outlets.close()
+        finally:
+            if writer and (incomplete := writer.close()):
+                names = ", ".join(map(str, incomplete))
+                self._show(
+                    Notice("error", f"the disk refused part of {names}: free some space before the next run")
+                )

@@ -1,0 +1,94 @@
+"""The one path that live, replayed and simulated data take: intake, engine, train averages."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from realtime_cpd.live.engine import Engine
+from realtime_cpd.live.results import HopResult, TrainAverage
+from stream.messages import Notice
+from stream.service.averaging import AveragingThread
+from stream.service.intake import Block, Intake
+from stream.settings import Settings
+from stream.source import Chunk, StreamSpec
+
+
+class Pipeline:
+    """Chunks in, results out, with no clock and no files. `engine` is None until data has been seen.
+
+    Samples before `start_s` pass the intake alone, which is how a replay seeks.
+    """
+
+    def __init__(
+        self,
+        specs: Sequence[StreamSpec],
+        settings: Settings,
+        patience_s: float = 5.0,
+        start_s: float = 0.0,
+        average_trains: bool = True,
+    ) -> None:
+        self.intake = Intake(specs, settings, patience_s)
+        self.engine: Engine | None = None
+        self._settings = settings
+        self._start_s, self._average_trains = start_s, average_trains
+        self._averaging: AveragingThread | None = None
+        self._absent_until_s = [-math.inf] * len(self.intake.lanes)
+
+    @property
+    def pending_hops(self) -> int:
+        return self.engine.pending_hops if self.engine else 0
+
+    def push(self, chunks: Sequence[Chunk]) -> None:
+        self._feed(self.intake.push(chunks))
+
+    def flush(self) -> None:
+        """The source has ended."""
+        self._feed(self.intake.flush())
+
+    def give_up_for(self, silent_s: float) -> None:
+        """Turn this much silence of all signals into `gap` results."""
+        self.intake.give_up_for(silent_s)
+        self._feed([])
+
+    def step(self) -> HopResult:
+        """The oldest pending result."""
+        assert self.engine
+        for stimulus in self.intake.stimuli_until(self.engine.next_hop_s):
+            self.engine.add_stimulus(stimulus)
+        result = self.engine.step()
+        assert result is not None
+        return result
+
+    def take_news(self, max_pending_trains: float = math.inf) -> list[TrainAverage | Notice]:
+        """Warnings and train averages, after waiting until few enough trains are left to average."""
+        self.intake.take_markers()
+        warnings = self.intake.take_warnings() + (self.engine.take_warnings() if self.engine else [])
+        news: list[TrainAverage | Notice] = [Notice("warning", text) for text in warnings]
+        trains = self.engine.take_trains() if self.engine else []
+        if self._averaging:
+            for train in trains:
+                self._averaging.add(train)
+            news += self._averaging.take(max_pending_trains)
+        return news
+
+    def close(self) -> None:
+        if self._averaging:
+            self._averaging.close()
+
+    def _feed(self, blocks: Sequence[Block]) -> None:
+        signals = self.intake.signals
+        if signals is None or self.intake.now_s < self._start_s:
+            return
+        if self.engine is None:
+            self.engine = Engine(signals, self._settings.engine)
+            if self._average_trains:
+                self._averaging = AveragingThread(signals, self._settings.engine)
+        for signal, samples, times in blocks:
+            first = int(np.searchsorted(times, self._start_s)) if self._start_s else 0
+            if first < len(times):
+                self.engine.push(signal, samples[first:], times[first:])
+        for signal, lane in enumerate(self.intake.lanes):
+            if lane.absent_until_s > self._absent_until_s[signal]:
+                self._absent_until_s[signal] = lane.absent_until_s
+                self.engine.mark_absent(signal, lane.absent_until_s)

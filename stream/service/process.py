@@ -1,0 +1,45 @@
+"""Starts the service in a process of its own, where no display can hold it up."""
+
+from pathlib import Path
+
+from stream.messages import Command, Started, Update
+from stream.service.child import Parent, start_child
+from stream.service.jobs import Job, LiveJob, ReplayJob
+
+__all__ = ["LiveJob", "ReplayJob", "ServiceFeed", "start_service"]
+
+
+class ServiceFeed:
+    """A `Feed`. `out_dir` is where the results go, once data flows."""
+
+    def __init__(self, job: Job) -> None:
+        self._child = start_child(_serve, job)
+        self.pid = self._child.pid
+        self.out_dir: Path | None = None
+
+    def drain(self, timeout_s: float = 0.0) -> list[Update]:
+        updates = self._child.receive(timeout_s)
+        for update in updates:
+            if isinstance(update, Started):
+                self.out_dir = update.out_dir
+        return updates
+
+    def send(self, command: Command) -> None:
+        self._child.send(command)
+
+    def is_alive(self) -> bool:
+        return self._child.is_alive()
+
+    def stop(self) -> None:
+        self._child.stop()
+
+
+def start_service(job: Job) -> ServiceFeed:
+    """Returns at once. A mistake in the job's files or streams comes as an error `Notice`."""
+    return ServiceFeed(job)
+
+
+def _serve(parent: Parent, job: Job) -> None:
+    from stream.service.serve import serve  # numba, which the parent need not load
+
+    serve(parent, job)

@@ -1,0 +1,157 @@
+"""The service on a recording."""
+
+import math
+import time
+
+from realtime_cpd.errors import InputError
+from realtime_cpd.live.results import HopResult
+from stream.files.open import open_recording
+from stream.lsl.library import local_clock
+from stream.messages import Command, HoldAtEnd, Pause, Seek, SetSpeed, Started, StreamHealth
+from stream.service.child import Link
+from stream.service.jobs import ReplayJob
+from stream.service.loop import Loop, lane_health
+from stream.service.outputs import Outputs
+from stream.service.pipeline import Pipeline
+from stream.sinks.run_writer import RunWriter
+
+_CHUNK_S = 0.25
+_IDLE_S = 0.05
+_MAX_PENDING_TRAINS = 4
+_FILTER_LEAD_S = 0.5
+# A replay that has fallen further behind goes on from where it is, and does not race to catch up.
+_MAX_BEHIND_S = 0.5
+
+
+class ReplayLoop(Loop):
+    """Reads only when no hop is pending, and paces the results, so that the speed changes none of them."""
+
+    def __init__(self, job: ReplayJob, control: Link, outputs: Outputs) -> None:
+        super().__init__(job, control, outputs)
+        self._job = job
+        if job.save:
+            outputs.writer = RunWriter(job.out_dir, job.settings, job.path.name.partition(".")[0])
+            outputs.writer.begin(job.settings, None)
+        self._source = open_recording(job.path, job.settings)
+        self._source.chunk_s = _CHUNK_S
+        self.pipeline = Pipeline(self._source.streams, job.settings)
+        self._speed = job.speed
+        self._is_paused = self._has_ended = self._holds_at_end = self._has_sought = self._has_verdict = False
+        self._shows_one = False
+        self._pace: tuple[float, float] | None = None  # A time in the data, and the wall time that it is due.
+        outputs.warn(self._source.warnings)
+        if math.isfinite(job.speed):
+            outputs.open_outlets(job.settings)
+
+    def run(self) -> None:
+        if writer := self._outputs.writer:
+            self._say(f"Saving the results in {writer.folder}")
+        self._pace = (0.0, time.monotonic())
+        while not self._control.stopping.is_set():
+            assert self.pipeline is not None
+            if self._is_over(self.pipeline) or (self._has_ended and not self.pipeline.pending_hops):
+                if not self._wait_at_end(self.pipeline):
+                    return
+            elif self.pipeline.pending_hops:
+                self._step_when_due(self.pipeline)
+            else:
+                self._read(self.pipeline)
+            self._housekeep(_MAX_PENDING_TRAINS)
+        self._housekeep(is_last=True)
+
+    def close(self) -> None:
+        self._source.close()
+        super().close()
+
+    def _read(self, pipeline: Pipeline) -> None:
+        chunks = self._source.read(0.0)
+        if chunks is None:
+            self._has_ended = True
+            pipeline.flush()
+        else:
+            pipeline.push(chunks)
+        self._announce_start(pipeline)
+
+    def _step_when_due(self, pipeline: Pipeline) -> None:
+        assert pipeline.engine is not None
+        time_s, now = pipeline.engine.next_hop_s, time.monotonic()
+        since_s, since = self._pace = self._pace or (time_s, now)
+        wait_s = math.inf if self._is_paused else since + (time_s - since_s) / self._speed - now
+        if wait_s > 0 and not self._shows_one:
+            self._idle(min(wait_s, _IDLE_S))
+            return
+        if wait_s < -_MAX_BEHIND_S:
+            self._pace = None
+        self._shows_one = False
+        self._step(pipeline)
+
+    def _wait_at_end(self, pipeline: Pipeline) -> bool:
+        """True if a seek makes the replay go on."""
+        self._housekeep(0, is_last=True)
+        if not (self._has_verdict or self._has_sought or self._is_over(pipeline)):
+            raise InputError(
+                f"{self._job.path} is too short: it has no {self._job.settings.engine.window_s:g} s of "
+                "usable samples without a gap, which one window needs. Give a shorter --window"
+            )
+        if self._holds_at_end and self._job.duration_s is None:
+            if self._outputs.writer:
+                self._outputs.writer.complete()
+            self._say("End of the recording.")
+            while self.pipeline is pipeline and not self._control.stopping.is_set():
+                self._idle(_IDLE_S)
+                self._housekeep()
+        return self.pipeline is not pipeline
+
+    def _idle(self, timeout_s: float) -> None:
+        for command in self._control.receive(timeout_s):
+            self._obey(command)
+
+    def _obey(self, command: Command) -> None:
+        match command:
+            case Pause(paused):
+                self._is_paused, self._pace = paused, None
+            case SetSpeed(speed) if speed > 0:
+                self._speed, self._pace = speed, None
+            case Seek(time_s) if math.isfinite(time_s):
+                self._seek(min(time_s, self._source.duration_s - _FILTER_LEAD_S))
+            case HoldAtEnd():
+                self._holds_at_end = True
+            case _:
+                super()._obey(command)
+
+    def _seek(self, time_s: float) -> None:
+        """Begin anew, so that the first result is at about this time."""
+        assert self.pipeline is not None
+        old, settings = self.pipeline, self._job.settings
+        start_s = max(0.0, time_s - settings.engine.window_s)
+        # A trigger channel tells of the running train only where that began.
+        has_trigger = any(lane.selection.trigger_pick is not None for lane in old.intake.lanes)
+        position_s = 0.0 if has_trigger else max(0.0, start_s - _FILTER_LEAD_S)
+        old.close()
+        self._source.seek(position_s)
+        self.pipeline = Pipeline(self._source.streams, settings, start_s=start_s)
+        self.pipeline.intake.resume(old.intake.origin_s or self._source.origin, position_s)
+        self._has_started = self._has_ended = False
+        self._has_sought = self._shows_one = True
+        self._pace = None
+
+    def _started(self, pipeline: Pipeline) -> Started:
+        assert pipeline.intake.signals is not None
+        job, writer = self._job, self._outputs.writer
+        duration_s = min(self._source.duration_s, self._duration_s)
+        folder = writer.folder if writer else None
+        return Started(
+            job.path.name, pipeline.intake.signals, job.settings.engine.window_s, duration_s, folder
+        )
+
+    def _stamp(self, pipeline: Pipeline, result: HopResult) -> float:
+        self._has_verdict |= result.state != "gap"
+        return local_clock() if self._outputs.outlets else 0.0
+
+    def _stream_health(self) -> list[StreamHealth]:
+        assert self.pipeline is not None
+        intake = self.pipeline.intake
+        return [
+            lane_health(lane, "lost" if lane.absent_until_s >= intake.now_s else "ok")
+            for lane in intake.lanes
+        ]

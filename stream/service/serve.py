@@ -1,0 +1,65 @@
+"""The service's process, from start to end."""
+
+import gc
+import sys
+import time
+import traceback
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+
+from realtime_cpd.errors import InputError
+from realtime_cpd.live.engine import compile_kernels
+from realtime_cpd.live.results import HopResult
+from stream.messages import Finished, Notice
+from stream.service.child import Parent
+from stream.service.jobs import Job, LiveJob
+from stream.service.live_loop import LiveLoop
+from stream.service.loop import Loop
+from stream.service.outputs import Outputs
+from stream.service.replay_loop import ReplayLoop
+
+# Python lets a busy thread, such as the one that averages trains, keep the others waiting for this long.
+_SWITCH_INTERVAL_S = 0.0002
+_CLOSING_S = 25.0
+_PROGRESS_EVERY_S = 3.0
+
+
+def serve(parent: Parent, job: Job) -> None:
+    sys.setswitchinterval(_SWITCH_INTERVAL_S)
+    outputs = Outputs(lambda update: parent.send(update, droppable=isinstance(update, HopResult)))
+    loop: Loop | None = None
+    try:
+        loop = (
+            LiveLoop(job, parent, outputs) if isinstance(job, LiveJob) else ReplayLoop(job, parent, outputs)
+        )
+        if _compile(parent):
+            gc.collect()
+            loop.run()
+    except InputError as error:
+        outputs.emit(Notice("error", str(error)))
+    except Exception as error:
+        traceback.print_exc()
+        outputs.emit(Notice("error", f"the service failed with {error!r}, which is a bug: please report it"))
+    finally:
+        parent.grace_s = _CLOSING_S
+        try:
+            if loop:
+                loop.close()
+        finally:
+            outputs.close()
+    parent.send(Finished())
+
+
+def _compile(parent: Parent) -> bool:
+    """Compile the kernels before any data flows. False if the service is stopped meanwhile."""
+    compiling: Future[None] = ThreadPoolExecutor(1, "compiler").submit(compile_kernels)
+    began = said_at = time.monotonic()
+    while not wait([compiling], 0.05).done:
+        if parent.stopping.is_set():
+            return False
+        if time.monotonic() - said_at > _PROGRESS_EVERY_S:
+            said_at = time.monotonic()
+            parent.send(
+                Notice("info", f"Compiling the kernels, once for this machine: {said_at - began:.0f} s")
+            )
+    compiling.result()
+    return True

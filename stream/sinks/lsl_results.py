@@ -1,0 +1,89 @@
+"""Publishes the results as three LSL streams: markers, the same events as codes, and features."""
+
+import json
+import math
+
+from realtime_cpd.live.results import HopResult
+from stream.lsl.outlets import Outlet, marker_spec
+from stream.sinks.records import SCHEMA, plain
+from stream.source import RawChannel, StreamSpec
+
+STATE_CODES = {"entrained": 1, "intrinsic": 2, "none": 3, "artifact": 4, "gap": 5}
+LABEL_CODES = {"fundamental": 1, "harmonic": 2, "alpha": 3, "theta": 4, "other": 5}
+END_CODE = 9
+_N_COMPONENTS = 2
+FEATURES = (
+    "entrained",
+    "state",
+    "stim_hz",
+    "p_value",
+    "response_hz",
+    "entrainment",
+    "alpha",
+    "theta",
+    "theta_alpha_ratio",
+    "reliability",
+    *(f"c{n + 1}_{name}" for n in range(_N_COMPONENTS) for name in ("freq_hz", "weight", "label")),
+)
+
+
+class ResultOutlets:
+    """The streams appear at once, so that clients can connect before the first result."""
+
+    def __init__(self, prefix: str, hop_s: float) -> None:
+        self._markers = Outlet(marker_spec(f"{prefix}-markers"))
+        self._codes = Outlet(
+            StreamSpec(f"{prefix}-codes", "Markers", 0, (RawChannel("code", "stim", "none"),)), "int32"
+        )
+        channels = tuple(RawChannel(name, "misc", "none") for name in FEATURES)
+        self._features = Outlet(StreamSpec(f"{prefix}-features", "Features", 1 / hop_s, channels))
+        self._announced: tuple[str, float | None] | None = None
+        self._last = (0.0, 0.0)
+
+    def publish(self, result: HopResult, stamp: float) -> None:
+        """`stamp` is the LSL time of the result's newest sample."""
+        self._features.push_sample(feature_values(result), stamp)
+        self._last = (result.time, stamp)
+        if (result.state, result.stim_hz) != self._announced:
+            self._announced = (result.state, result.stim_hz)
+            fields = {
+                "state": result.state,
+                "stim_hz": result.stim_hz,
+                "p_value": result.p_value,
+                "response_hz": result.response.freq_hz if result.response else None,
+            }
+            self._announce("state", plain(fields), STATE_CODES[result.state])
+
+    def close(self) -> None:
+        """Says that the last state no longer holds."""
+        if self._announced:
+            self._announce("end", dict.fromkeys(("state", "stim_hz", "p_value", "response_hz")), END_CODE)
+        for outlet in (self._markers, self._codes, self._features):
+            outlet.close()
+
+    def _announce(self, event: str, fields: dict[str, object], code: int) -> None:
+        time_s, stamp = self._last
+        marker = {"schema": SCHEMA, "event": event, "time": round(float(time_s), 6), **fields}
+        self._markers.push_sample([json.dumps(marker, allow_nan=False)], stamp)
+        self._codes.push_sample([code], stamp)
+
+
+def feature_values(result: HopResult) -> list[float]:
+    """In the order of `FEATURES`. What is absent is 0, or 1 for p: a NaN would poison a client's filters."""
+    feedback = result.feedback
+    values = [
+        result.state == "entrained",
+        STATE_CODES[result.state],
+        result.stim_hz,
+        1.0 if result.p_value is None else result.p_value,
+        result.response.freq_hz if result.response else None,
+        feedback.entrainment,
+        feedback.alpha,
+        feedback.theta,
+        feedback.theta_alpha_ratio,
+        result.reliability,
+    ]
+    for component in result.components[:_N_COMPONENTS]:
+        values += [component.freq_hz, component.weight, LABEL_CODES[component.label]]
+    values += [None] * (len(FEATURES) - len(values))
+    return [float(value) if value is not None and math.isfinite(value) else 0.0 for value in values]

@@ -1,0 +1,83 @@
+"""The mean map and spectrum of each kind of component over a run, for the report."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from realtime_cpd.live.results import Component, HopResult, Label
+from realtime_cpd.signals import SensorType
+
+
+@dataclass(frozen=True, eq=False)
+class MeanComponent:
+    """The mean over `n_windows` of the components with one label. `maps` are in sensor units.
+
+    Responses are kept apart by `stim_hz`, which is None for the other labels.
+    """
+
+    label: Label
+    stim_hz: float | None
+    n_windows: int
+    freq_hz: float
+    weight: float
+    freqs_hz: np.ndarray
+    spectrum: np.ndarray
+    maps: Mapping[SensorType, np.ndarray]
+
+
+class _Sum:
+    def __init__(self, freqs_hz: np.ndarray) -> None:
+        self.n = 0
+        self.freq_hz = self.weight = 0.0
+        self.freqs_hz = freqs_hz
+        self.spectrum = np.zeros(len(freqs_hz))
+        self.maps: dict[SensorType, np.ndarray] = {}
+        self.counts: dict[SensorType, np.ndarray] = {}
+
+    def add(self, component: Component, freqs_hz: np.ndarray) -> None:
+        self.n += 1
+        self.freq_hz += component.freq_hz
+        self.weight += component.weight
+        # The band follows the stimulus, so windows differ in their frequencies.
+        self.spectrum += np.interp(self.freqs_hz, freqs_hz, component.spectrum, 0.0, 0.0)
+        for kind, values in component.maps.items():
+            if kind not in self.maps:
+                self.maps[kind], self.counts[kind] = np.zeros(len(values)), np.zeros(len(values))
+            is_good = np.isfinite(values)
+            values = np.where(is_good, values, 0.0)
+            # A map's sign is arbitrary, and opposite ones would cancel.
+            self.maps[kind] += values if values @ self.maps[kind] >= 0 else -values
+            self.counts[kind] += is_good
+
+
+class ComponentMeans:
+    """Takes the same memory however long the run."""
+
+    def __init__(self) -> None:
+        self._sums: dict[tuple[Label, float | None], _Sum] = {}
+
+    def add(self, result: HopResult) -> None:
+        if result.state in ("artifact", "gap"):
+            return
+        for component in result.components:
+            is_response = component.label in ("fundamental", "harmonic")
+            key = (component.label, round(result.stim_hz, 2) if is_response and result.stim_hz else None)
+            if key not in self._sums:
+                self._sums[key] = _Sum(result.freqs_hz)
+            self._sums[key].add(component, result.freqs_hz)
+
+    def means(self) -> list[MeanComponent]:
+        """The most frequent first."""
+        means = [_mean(label, stim_hz, total) for (label, stim_hz), total in self._sums.items()]
+        return sorted(means, key=lambda mean: -mean.n_windows)
+
+
+def _mean(label: Label, stim_hz: float | None, total: _Sum) -> MeanComponent:
+    maps = {
+        kind: total.maps[kind] / np.where(counts, counts, np.nan) for kind, counts in total.counts.items()
+    }
+    n = total.n
+    return MeanComponent(
+        label, stim_hz, n, total.freq_hz / n, total.weight / n, total.freqs_hz, total.spectrum / n, maps
+    )

@@ -1,0 +1,136 @@
+"""The folder that a run leaves: its names, and how to read it back."""
+
+import itertools
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from realtime_cpd.errors import InputError
+from realtime_cpd.live.results import AlphaPeak, TrainAverage
+from realtime_cpd.signals import Signal
+from stream.messages import StreamHealth
+from stream.settings import Settings, load_settings
+from stream.sinks.mean_components import MeanComponent
+from stream.sinks.records import SCHEMA, read_alpha, read_signal, read_train, rebuild
+
+WINDOWS = "windows.jsonl"
+TRAINS = "trains.jsonl"
+SUMMARY = "run.json"
+SETTINGS = "settings.toml"
+RECORDING = "raw.xdf"
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """`windows` are the lines of windows.jsonl. `warnings` are (time_s, text).
+
+    A run that was killed is not `complete`, and its means and counts are then up to a minute old.
+    """
+
+    folder: Path
+    title: str
+    started: str
+    complete: bool
+    versions: dict[str, str]
+    settings: Settings
+    signals: tuple[Signal, ...]
+    origin_s: float | None
+    windows: list[dict[str, Any]]
+    trains: list[TrainAverage]
+    components: list[MeanComponent]
+    alpha: AlphaPeak | None
+    streams: tuple[StreamHealth, ...]
+    skipped_hops: int
+    warnings: list[tuple[float, str]]
+
+
+def make_run_folder(out_dir: Path | None, settings: Settings, label: str = "") -> Path:
+    """`out_dir` if it holds no run's files, or without one a new folder named after the time."""
+    try:
+        if out_dir is None:
+            return _make_new_folder(settings.output.folder, label)
+        out_dir.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise cannot_write(out_dir or settings.output.folder, error) from None
+    for name in (WINDOWS, TRAINS, SUMMARY, SETTINGS, RECORDING):
+        if (out_dir / name).exists():
+            raise InputError(
+                f"{out_dir} already holds {name}, which is never overwritten: give another --out"
+            )
+    return out_dir
+
+
+def cannot_write(folder: Path, error: OSError) -> InputError:
+    return InputError(f"the results cannot be saved in {folder} ({error.strerror}): give another --out")
+
+
+def read_run(folder: Path) -> Run:
+    """Also reads a run that is still going, or that was killed."""
+    if not (folder / SUMMARY).is_file():
+        raise InputError(f"{folder} holds no {SUMMARY}: give the folder of a run, a replay or a session")
+    try:
+        summary = _checked(json.loads((folder / SUMMARY).read_bytes()), folder / SUMMARY)
+        return Run(
+            folder=folder,
+            **{key: summary[key] for key in ("title", "started", "complete", "versions", "origin_s")},
+            settings=load_settings(folder / SETTINGS),
+            signals=tuple(map(read_signal, summary["signals"])),
+            windows=list(read_lines(folder / WINDOWS)),
+            trains=list(map(read_train, read_lines(folder / TRAINS))),
+            components=[
+                rebuild(MeanComponent, mean, "freqs_hz", "spectrum", "maps") for mean in summary["components"]
+            ],
+            alpha=summary["alpha"] and read_alpha(summary["alpha"]),
+            streams=tuple(rebuild(StreamHealth, stream) for stream in summary["streams"]),
+            skipped_hops=summary["skipped_hops"],
+            warnings=[(time_s, text) for time_s, text in summary["warnings"]],
+        )
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(
+            f"the files in {folder} are damaged ({error!r}): replay the recording to make them anew"
+        ) from None
+
+
+def read_lines(path: Path) -> Iterator[dict[str, Any]]:
+    """The records of a .jsonl file, less a last line that a crash cut short."""
+    if not path.exists():
+        return
+    with path.open("rb") as file:
+        for number, line in enumerate(file, start=1):
+            try:
+                record = json.loads(line)
+            except ValueError:
+                if line.strip() and line.endswith(b"\n"):
+                    raise InputError(f"line {number} of {path} is damaged: mend or delete it") from None
+                continue
+            yield _checked(record, path)
+
+
+def _checked(record: Any, path: Path) -> dict[str, Any]:
+    schema = record.get("schema") if isinstance(record, dict) else None
+    if not isinstance(schema, int):
+        raise InputError(f"{path} has no schema number, so rtcpd did not write it: give the folder of a run")
+    if schema > SCHEMA:
+        raise InputError(
+            f"{path} has schema {schema}, and this rtcpd reads up to {SCHEMA}: update realtime-cpd"
+        )
+    return dict(record)
+
+
+def _make_new_folder(parent: Path, label: str) -> Path:
+    parent.mkdir(parents=True, exist_ok=True)
+    name = f"{datetime.now():%Y-%m-%d_%H-%M-%S}_{re.sub(r'[^A-Za-z0-9-]+', '_', label)[:60]}".rstrip("_")
+    for number in itertools.count(1):
+        folder = parent / (name if number == 1 else f"{name}_{number}")
+        try:
+            folder.mkdir()
+        except FileExistsError:
+            continue
+        return folder
+    raise AssertionError

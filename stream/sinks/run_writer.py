@@ -1,0 +1,162 @@
+"""Writes the run folder as the run goes."""
+
+import contextlib
+import json
+import math
+import platform
+import time
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from realtime_cpd.live.results import AlphaPeak, HopResult, TrainAverage
+from stream.messages import Health, Notice, Started, Update
+from stream.settings import Settings, dump_settings
+from stream.sinks import run_folder
+from stream.sinks.append_file import AppendFile
+from stream.sinks.mean_components import ComponentMeans
+from stream.sinks.records import SCHEMA, json_line, plain, train_record, window_record
+from stream.sinks.xdf_recorder import XdfRecorder
+from stream.source import Chunk, StreamSpec
+
+_SUMMARY_EVERY_S = 60.0
+_MAX_WARNINGS = 1000
+_PACKAGES = ("realtime-cpd", "numpy", "scipy", "numba", "mne", "pylsl")
+
+
+class RunWriter:
+    """Claims the folder at once, so that a mistake shows before the participant is ready.
+
+    Only `close` waits for the disk. After a seek, times that were already written are not written again.
+    """
+
+    def __init__(self, out_dir: Path | None, settings: Settings, label: str) -> None:
+        self._is_ours = out_dir is None or not out_dir.exists()
+        self.folder = run_folder.make_run_folder(out_dir, settings, label)
+        self._files: dict[str, AppendFile] = {}
+        try:
+            for name in (run_folder.WINDOWS, run_folder.TRAINS, run_folder.SETTINGS):
+                self._files[name] = AppendFile(self.folder / name)
+        except OSError as error:
+            raise run_folder.cannot_write(self.folder, error) from None
+        self._recorder: XdfRecorder | None = None
+        self._has_data = False
+        self._means = ComponentMeans()
+        self._last_window_s = self._last_onset_s = -math.inf
+        self._thread = ThreadPoolExecutor(1, "run summary")
+        self._summary_at = math.inf
+        self._summary_failed = False
+        self._versions = _versions()
+        self._started: Started | None = None
+        self._started_at = ""
+        self._health = Health(())
+        self._alpha: AlphaPeak | None = None
+        self._warnings: list[tuple[float, str]] = []
+
+    def begin(self, settings: Settings, specs_to_record: Sequence[StreamSpec] | None) -> None:
+        """The streams are chosen."""
+        self._files[run_folder.SETTINGS].write(dump_settings(settings).encode())
+        if specs_to_record is not None:
+            try:
+                self._files[run_folder.RECORDING] = file = AppendFile(self.folder / run_folder.RECORDING)
+            except OSError as error:
+                raise run_folder.cannot_write(self.folder, error) from None
+            self._recorder = XdfRecorder(file, specs_to_record)
+
+    def record(self, chunks: Sequence[Chunk]) -> None:
+        if self._recorder:
+            self._has_data |= bool(chunks)
+            self._recorder.record(chunks)
+
+    def write(self, update: Update) -> None:
+        match update:
+            case HopResult() if update.time > self._last_window_s:
+                self._has_data, self._last_window_s = True, update.time
+                self._files[run_folder.WINDOWS].write(json_line(window_record(update)))
+                self._means.add(update)
+            case TrainAverage() if update.onset_s > self._last_onset_s:
+                self._last_onset_s = update.onset_s
+                self._files[run_folder.TRAINS].write(json_line(train_record(update)))
+            case Started() if self._started is None:
+                self._started, self._summary_at = update, 0.0
+                self._started_at = datetime.now().astimezone().isoformat(timespec="seconds")
+            case AlphaPeak():
+                self._alpha, self._summary_at = update, 0.0
+            case Health():
+                self._health = update
+            case Notice(level="warning" | "error") if len(self._warnings) < _MAX_WARNINGS:
+                self._warnings.append((round(max(self._last_window_s, 0.0), 3), update.text))
+        if self._started and time.monotonic() >= self._summary_at:
+            self._summary_at = time.monotonic() + _SUMMARY_EVERY_S
+            self._thread.submit(self._write_summary, self._summary(self._started, complete=False))
+
+    def complete(self) -> None:
+        """Nothing more is expected, though the service stays."""
+        if self._started:
+            self._summary_at = math.inf
+            self._thread.submit(self._write_summary, self._summary(self._started, complete=True))
+
+    def take_warnings(self) -> list[str]:
+        return [warning for file in self._files.values() if (warning := file.take_warning())]
+
+    def close(self) -> list[Path]:
+        """Returns the files that lack something. A run without data leaves nothing behind."""
+        if self._recorder:
+            self._recorder.close()
+        for file in self._files.values():
+            file.close()
+        self._thread.shutdown()
+        if not self._has_data:
+            self._remove_files()
+            return []
+        if self._started:
+            self._write_summary(self._summary(self._started, complete=True))
+        incomplete = [file.path for file in self._files.values() if file.is_incomplete]
+        return incomplete + [self.folder / run_folder.SUMMARY] * self._summary_failed
+
+    def _remove_files(self) -> None:
+        with contextlib.suppress(OSError):
+            for name in (*self._files, run_folder.SUMMARY):
+                (self.folder / name).unlink(missing_ok=True)
+            if self._is_ours:
+                self.folder.rmdir()
+
+    def _summary(self, started: Started, complete: bool) -> dict[str, Any]:
+        return {
+            "schema": SCHEMA,
+            "title": started.title,
+            "started": self._started_at,
+            "complete": complete,
+            "versions": self._versions,
+            "origin_s": started.origin_s,
+            "warnings": list(self._warnings),
+            "skipped_hops": self._health.skipped_hops,
+            "streams": self._health.streams,
+            "signals": started.signals,
+            "alpha": self._alpha,
+            "components": self._means.means(),
+        }
+
+    def _write_summary(self, summary: dict[str, Any]) -> None:
+        """Whole or not at all: a crash leaves the summary before it."""
+        rounded = {key: plain(summary[key]) for key in ("streams", "signals", "alpha", "components")}
+        draft = self.folder / f"{run_folder.SUMMARY}.part"
+        try:
+            draft.write_text(json.dumps(summary | rounded, allow_nan=False) + "\n", encoding="utf-8")
+            draft.replace(self.folder / run_folder.SUMMARY)
+            self._summary_failed = False
+        except OSError:
+            self._summary_failed = True
+            with contextlib.suppress(OSError):
+                draft.unlink()
+
+
+def _versions() -> dict[str, str]:
+    versions = {"python": platform.python_version(), "system": platform.platform()}
+    for package in _PACKAGES:
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
+    return versions

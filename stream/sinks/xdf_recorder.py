@@ -1,0 +1,132 @@
+"""Records raw streams as XDF 1.0 (https://github.com/sccn/xdf/wiki/Specifications)."""
+
+import itertools
+import math
+import struct
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from stream.choice import is_marker_stream
+from stream.files.xdf.header import parse_xml
+from stream.lsl.description import stream_info
+from stream.sinks.append_file import AppendFile
+from stream.source import Chunk, StreamSpec
+
+RECORDING_VERSION = 1
+_FILE_HEADER, _STREAM_HEADER, _SAMPLES, _CLOCK_OFFSET, _BOUNDARY, _STREAM_FOOTER = range(1, 7)
+_BOUNDARY_BYTES = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
+_DTYPES = {"float32": "<f4", "double64": "<f8", "int8": "i1", "int16": "<i2", "int32": "<i4", "int64": "<i8"}
+_GATHER_S = 0.2
+_OFFSET_EVERY_S = 5.0
+_BOUNDARY_EVERY_S = 10.0
+
+
+@dataclass
+class _Track:
+    number: int
+    dtype: str | None  # None for text
+    gathered: list[Chunk] = field(default_factory=list)
+    offset_s: float = math.nan
+    offset_stamp: float = math.nan
+    first_stamp: float = 0.0
+    last_stamp: float = 0.0
+    n_samples: int = 0
+
+
+class XdfRecorder:
+    """Every stamp is stored as it came, and each new clock offset before the samples that it applies to,
+    so that a replay repairs time exactly as the live run did. `specs` may grow."""
+
+    def __init__(self, file: AppendFile, specs: Sequence[StreamSpec]) -> None:
+        self._file, self._specs = file, specs
+        self._tracks: list[_Track] = []
+        self._written_at = self._boundary_at = time.monotonic()
+        header = (
+            '<?xml version="1.0"?><info><version>1.0</version><writer>rtcpd</writer>'
+            f"<rtcpd_version>{RECORDING_VERSION}</rtcpd_version></info>"
+        )
+        file.write(b"XDF:" + _chunk(_FILE_HEADER, header.encode()), essential=True)
+
+    def record(self, chunks: Sequence[Chunk]) -> None:
+        """Call it often, also with no chunks: that is when the last ones get written."""
+        for spec in self._specs[len(self._tracks) :]:
+            self._add_track(spec)
+        for chunk in chunks:
+            if len(chunk.stamps):
+                self._tracks[chunk.stream].gathered.append(chunk)
+        if time.monotonic() - self._written_at > _GATHER_S:
+            self._write_gathered()
+
+    def close(self) -> None:
+        self._write_gathered()
+        for track in self._tracks:
+            footer = (
+                f'<?xml version="1.0"?><info><first_timestamp>{track.first_stamp!r}</first_timestamp>'
+                f"<last_timestamp>{track.last_stamp!r}</last_timestamp>"
+                f"<sample_count>{track.n_samples}</sample_count></info>"
+            )
+            self._file.write(_chunk(_STREAM_FOOTER, struct.pack("<I", track.number) + footer.encode()))
+
+    def _add_track(self, spec: StreamSpec) -> None:
+        xml = spec.xml or stream_info(spec, "string" if spec.is_text else "float32").as_xml()
+        dtype = _DTYPES.get(parse_xml(xml).findtext("channel_format", ""))
+        self._tracks.append(_Track(len(self._tracks) + 1, dtype))
+        self._file.write(_chunk(_STREAM_HEADER, struct.pack("<I", len(self._tracks)) + xml.encode()), True)
+
+    def _write_gathered(self) -> None:
+        self._written_at = time.monotonic()
+        # Markers first, so that a replay knows them no later than the live run did.
+        tracks = sorted(
+            zip(self._specs, self._tracks, strict=False), key=lambda pair: not is_marker_stream(pair[0])
+        )
+        record = b"".join(_gathered_bytes(track) for _, track in tracks)
+        if record and self._written_at - self._boundary_at > _BOUNDARY_EVERY_S:
+            self._boundary_at = self._written_at
+            record += _chunk(_BOUNDARY, _BOUNDARY_BYTES)
+        if record:
+            self._file.write(record)
+
+
+def _gathered_bytes(track: _Track) -> bytes:
+    parts = []
+    chunks, track.gathered = track.gathered, []
+    for offset_s, group in itertools.groupby(chunks, lambda chunk: chunk.clock_offset_s):
+        pieces = list(group)
+        stamps = np.concatenate([chunk.stamps for chunk in pieces])
+        if offset_s != track.offset_s or not abs(stamps[0] - track.offset_stamp) < _OFFSET_EVERY_S:
+            track.offset_s, track.offset_stamp = offset_s, float(stamps[0])
+            parts.append(_chunk(_CLOCK_OFFSET, struct.pack("<Idd", track.number, stamps[0], offset_s)))
+        samples = np.concatenate([chunk.samples for chunk in pieces])
+        rows = _number_rows(samples, stamps, track.dtype) if track.dtype else _text_rows(samples, stamps)
+        parts.append(_chunk(_SAMPLES, struct.pack("<I", track.number) + _length(len(stamps)) + rows))
+        track.first_stamp = track.first_stamp if track.n_samples else float(stamps[0])
+        track.last_stamp = float(stamps[-1])
+        track.n_samples += len(stamps)
+    return b"".join(parts)
+
+
+def _number_rows(samples: np.ndarray, stamps: np.ndarray, dtype: str) -> bytes:
+    rows = np.empty(
+        len(stamps), [("stamp_bytes", "u1"), ("stamp", "<f8"), ("values", dtype, samples.shape[1:])]
+    )
+    rows["stamp_bytes"], rows["stamp"], rows["values"] = 8, stamps, samples
+    return rows.tobytes()
+
+
+def _text_rows(samples: np.ndarray, stamps: np.ndarray) -> bytes:
+    parts = []
+    for row, stamp in zip(samples, stamps, strict=True):
+        texts = [str(value).encode(errors="replace") for value in row]
+        parts += [struct.pack("<Bd", 8, stamp), *(_length(len(text)) + text for text in texts)]
+    return b"".join(parts)
+
+
+def _chunk(tag: int, content: bytes) -> bytes:
+    return _length(2 + len(content)) + struct.pack("<H", tag) + content
+
+
+def _length(n: int) -> bytes:
+    return struct.pack("<BB", 1, n) if n < 256 else struct.pack("<BI", 4, n)

@@ -1,0 +1,53 @@
+"""`rtcpd demo`."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from tools import options
+
+
+def command(
+    headless: options.Headless = False,
+    duration: options.Duration = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Record the demo here. Without it nothing is saved.")
+    ] = None,
+    preset: Annotated[str, Option(metavar="NAME", help="Sensors, as for `rtcpd simulate`.")] = "paper",
+    seed: Annotated[int, Option(help="Another seed is another head and other noise.")] = 0,
+    stim_freq: Annotated[
+        float | None, Option(metavar="HZ", help="Give all trains this frequency, in place of four in turn.")
+    ] = None,
+    config: options.Config = None,
+    channels: options.Channels = None,
+    window: options.Window = None,
+    hop: options.Hop = None,
+    band: options.Band = None,
+    alpha_freq: options.AlphaFreq = None,
+    local: Annotated[bool, Option("--local", help="The demo always keeps LSL on this machine.")] = True,
+) -> None:
+    """Watch a simulated participant under flicker, over real LSL. Nothing flashes on the screen."""
+    from stream.lsl.library import confine_to_this_machine
+    from stream.service.jobs import LiveJob
+    from stream.settings import InputSettings, StimulusSettings, load_settings
+    from stream.simulator.presets import preset_signals
+    from stream.simulator.publisher import start_simulator
+    from stream.simulator.scenario import Scenario
+    from stream.simulator.schedule import Schedule
+    from tools.launch import launch
+
+    schedule = Schedule() if stim_freq is None else Schedule((stim_freq,))
+    # A name of its own, since other streams, or another demo, may be around.
+    scenario = Scenario(preset, seed, schedule=schedule, name=f"demo{os.getpid()}")
+    settings = load_settings(
+        config, channels=channels, window=window, hop=hop, band=band, alpha_freq=alpha_freq
+    )
+    names = tuple(f"{scenario.name}-{part}" for part in ("eeg", "meg")[: len(preset_signals(preset))])
+    own_input = InputSettings(streams=names, markers=f"{scenario.name}-markers")
+    settings = settings.model_copy(update={"input": own_input, "stimulus": StimulusSettings()})
+    job = LiveJob(settings, out, duration, save=out is not None)
+    confine_to_this_machine()
+    with start_simulator(scenario, wait_for_consumers=True):
+        launch(job, headless)

@@ -1,0 +1,58 @@
+"""`rtcpd run`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from tools import options
+
+
+def command(
+    headless: options.Headless = False,
+    duration: options.Duration = None,
+    out: options.Out = None,
+    config: options.Config = None,
+    stream: options.Streams = None,
+    markers: options.Markers = None,
+    channels: options.Channels = None,
+    montage: options.Montage = None,
+    stim_freq: options.StimFreq = None,
+    events: options.Events = None,
+    codes: options.Codes = None,
+    stim_duration: options.StimDuration = None,
+    stim_channel: options.StimChannel = None,
+    window: options.Window = None,
+    hop: options.Hop = None,
+    band: options.Band = None,
+    alpha_freq: options.AlphaFreq = None,
+    no_record: Annotated[
+        bool, Option("--no-record", help="Save the results, but not the raw streams.")
+    ] = False,
+    local: options.Local = False,
+) -> None:
+    """Analyse live LSL streams, publish the results, and record everything."""
+    from stream.lsl.library import confine_to_this_machine
+    from stream.service.jobs import LiveJob
+    from stream.settings import load_settings
+    from tools.launch import launch
+
+    settings = load_settings(
+        config,
+        streams=stream,
+        markers=markers,
+        channels=channels,
+        montage=montage,
+        stim_freq=stim_freq,
+        events=events,
+        codes=codes,
+        stim_duration=stim_duration,
+        stim_channel=stim_channel,
+        window=window,
+        hop=hop,
+        band=band,
+        alpha_freq=alpha_freq,
+        record=False if no_record else None,
+    )
+    if local:
+        confine_to_this_machine()
+    launch(LiveJob(settings, out, duration), headless)
