@@ -1,6 +1,7 @@
 """Alternating least squares for tensors that share their first factor."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from realtime_cpd.decomposition.algebra import (
     squared_error,
     unit_columns,
 )
+from realtime_cpd.decomposition.compression import iterate_compressed
 
 MAX_SWEEPS = 500
 TOLERANCE = 1e-7
@@ -22,21 +24,24 @@ ERROR_FLOOR = 1e-15
 
 
 def coupled_als(
-    tensors: Sequence[np.ndarray],
-    start: Sequence[Factors],
-    weigh_noise: bool = False,
-    max_sweeps: int = MAX_SWEEPS,
+    tensors: Sequence[np.ndarray], start: Sequence[Factors], weigh_noise: bool = False
 ) -> list[Factors]:
     """Improves the models of unit tensors until the fit stops changing. Columns must correspond.
 
     With `weigh_noise`, each tensor counts by the inverse of its residual variance, which is the
     maximum-likelihood fit for white noise of unknown levels.
     """
+    sizes = np.array([tensor.size for tensor in tensors]) if weigh_noise else None
+    return iterate_compressed(partial(_sweeps, sizes), tensors, start, MAX_SWEEPS)
+
+
+def _sweeps(
+    sizes: np.ndarray | None, tensors: Sequence[np.ndarray], start: Sequence[Factors], max_sweeps: int
+) -> list[Factors]:
     models = [list(model) for model in start]
     errors = np.array([squared_error(t, model) for t, model in zip(tensors, models, strict=True)])
-    sizes = np.array([tensor.size for tensor in tensors])
     for _ in range(max_sweeps):
-        precisions = sizes / np.maximum(errors, ERROR_FLOOR) if weigh_noise else np.ones(len(tensors))
+        precisions = np.ones(len(tensors)) if sizes is None else sizes / np.maximum(errors, ERROR_FLOOR)
         shared = unit_columns(fit_shared_factor(tensors, models, precisions / precisions.max()))
         previous = errors.copy()
         for index, tensor in enumerate(tensors):

@@ -15,13 +15,13 @@ from realtime_cpd.decomposition.algebra import (
     unit_columns,
 )
 from realtime_cpd.decomposition.als import ERROR_FLOOR, MAX_SWEEPS, TOLERANCE
+from realtime_cpd.decomposition.compression import POLISH_STEPS
 from realtime_cpd.decomposition.csecsi import csecsi_models
 from realtime_cpd.decomposition.hosvd import coupled_hosvd
 from realtime_cpd.decomposition.matching import cosines
 
 N_RANDOM_STARTS = 4
 TRIAL_SWEEPS = 25
-POLISH_SWEEPS = 5
 
 
 def block_term_model(tensor: np.ndarray, n_terms: int, block_size: int) -> Factors:
@@ -36,8 +36,7 @@ def block_term_model(tensor: np.ndarray, n_terms: int, block_size: int) -> Facto
         starts.append([first, second, np.repeat(third[:, :n_terms], block_size, axis=1)])
     best, _ = min((_als(core, start, block_size, TRIAL_SWEEPS) for start in starts), key=lambda fit: fit[1])
     best, _ = _als(core, best, block_size, MAX_SWEEPS)
-    expanded = [basis @ factor for basis, factor in zip(tucker.bases, best, strict=True)]
-    model, _ = _als(tensor / np.linalg.norm(tensor), expanded, block_size, POLISH_SWEEPS)
+    model, _ = _als(tensor / np.linalg.norm(tensor), tucker.expand(best), block_size, POLISH_STEPS)
     return _orthogonal_blocks(model, block_size)
 
 

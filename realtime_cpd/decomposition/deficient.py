@@ -46,7 +46,7 @@ def _singular_terms(tucker: Tucker) -> Factors:
     left, values, right = np.linalg.svd(tucker.core.squeeze(thin), full_matrices=False)
     small = [left, right.T]
     small.insert(thin, values[None, :])
-    return [basis @ factor for basis, factor in zip(tucker.bases, small, strict=True)]
+    return tucker.expand(small)
 
 
 def _padded(model: Factors, rank: int) -> Factors:

@@ -21,6 +21,7 @@ from realtime_cpd.decomposition.algebra import (
     unit_columns,
 )
 from realtime_cpd.decomposition.als import ERROR_FLOOR, TOLERANCE
+from realtime_cpd.decomposition.compression import iterate_compressed
 
 MAX_STEPS = 200
 MAX_CG_STEPS = 25
@@ -29,11 +30,15 @@ MAX_DAMPING = 1e6
 
 def coupled_gauss_newton(tensors: Sequence[np.ndarray], start: Sequence[Factors]) -> list[Factors]:
     """Minimises the summed squared error of unit tensors. The start's columns must correspond."""
+    return iterate_compressed(_steps, tensors, start, MAX_STEPS)
+
+
+def _steps(tensors: Sequence[np.ndarray], start: Sequence[Factors], max_steps: int) -> list[Factors]:
     shared = unit_columns(fit_shared_factor(tensors, start))
     models = [[shared, unit_columns(model[1]), model[2]] for model in start]
     models = [[*model[:2], fit_factor(t, model, 2)] for t, model in zip(tensors, models, strict=True)]
     cost, damping = _cost(tensors, models), 1e-2
-    for _ in range(MAX_STEPS):
+    for _ in range(max_steps):
         trial = _unpack(_pack(models) + _step(tensors, models, damping), models)
         gain = cost - _cost(tensors, trial)
         if gain > 0:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eigh, get_blas_funcs
 
-from realtime_cpd.decomposition.algebra import GRAM_TOLERANCE, multiply_modes, random_matrix, unfold
+from realtime_cpd.decomposition.algebra import GRAM_TOLERANCE, Factors, multiply_modes, random_matrix, unfold
 
 MAX_GRAM_SIZE = 400
 MAX_ITERATIONS = 50
@@ -18,6 +18,13 @@ class Tucker:
 
     bases: tuple[np.ndarray, ...]
     core: np.ndarray
+
+    def project(self, model: Factors) -> Factors:
+        return [basis.conj().T @ factor for basis, factor in zip(self.bases, model, strict=True)]
+
+    def expand(self, model: Factors) -> Factors:
+        """A model of the core as a model of the tensor."""
+        return [basis @ factor for basis, factor in zip(self.bases, model, strict=True)]
 
 
 def leading_basis(tensors: Sequence[np.ndarray], mode: int, size: int) -> np.ndarray:

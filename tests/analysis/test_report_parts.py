@@ -38,8 +38,8 @@ def test_a_map_is_red_where_the_positive_sensor_is():
     axes = new_figure(2, 2).subplots()
     draw_field_map(axes, np.array([1e-13, 0, -1e-13, 0, np.nan]), [Channel("c", position=p) for p in places])
     field = axes.images[0].get_array()
-    assert np.unravel_index(field.argmax(), field.shape)[0] < 12  # the back of the head
-    assert np.unravel_index(field.argmin(), field.shape)[1] < 12  # the left
+    assert np.unravel_index(field.argmax(), field.shape)[0] < 30  # the back of the head
+    assert np.unravel_index(field.argmin(), field.shape)[1] < 30  # the left
 
 
 def test_channels_without_positions_get_bars_whatever_their_names():

@@ -115,3 +115,12 @@ def test_the_basis_of_a_long_mode_is_the_svds():
 def test_bad_choices_are_explained(options, words):
     with pytest.raises(InputError, match=words):
         decompose([np.ones((3, 4, 2)), np.ones((3, 5, 2))], 2, **options)
+
+
+@pytest.mark.parametrize("method", ["als", "als-weighted", "gauss-newton"])
+def test_compression_of_large_tensors_changes_nothing(method, monkeypatch):
+    rng = np.random.default_rng(0)
+    tensors = [add_noise(rng, to_tensor(m), -5) for m in random_models(rng, [(20, 30, 25), (20, 30, 18)], 2)]
+    plain = decompose(tensors, 2, method)
+    monkeypatch.setattr("realtime_cpd.decomposition.compression.LARGE", 0)
+    assert sum(map(factor_error, plain.factors, decompose(tensors, 2, method).factors)) < 1e-6

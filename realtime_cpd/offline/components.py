@@ -1,0 +1,124 @@
+"""Turns the terms of a decomposition into named sources."""
+
+import numpy as np
+from scipy import fft
+
+from realtime_cpd.decomposition.algebra import Factors, gram_without, phases
+from realtime_cpd.decomposition.result import CoupledCP
+from realtime_cpd.live.labels import intrinsic_label, is_recruited
+from realtime_cpd.live.results import Label
+from realtime_cpd.offline.averaging import Average, SensorAverage
+from realtime_cpd.offline.band import Band
+from realtime_cpd.offline.lines import line_p_value
+from realtime_cpd.offline.options import AnalysisOptions
+from realtime_cpd.offline.results import Source
+from realtime_cpd.offline.views import View, analytic_signal
+from realtime_cpd.transforms.morlet import morlet_tensor
+
+SIGNIFICANCE = 0.01
+# The response takes about this long to arrive and to settle.
+SETTLING_S = 0.25
+EMPTY_WEIGHT = 1e-6
+
+
+def steady_part(average: Average) -> np.ndarray:
+    """Which samples lie in the train, after the response has settled."""
+    duration_s = average.condition.duration_s
+    return (average.times_s >= min(SETTLING_S, 0.1 * duration_s)) & (average.times_s <= duration_s)
+
+
+def describe_terms(
+    result: CoupledCP,
+    index: int,
+    tensor_norm: float,
+    average: Average,
+    view: View,
+    options: AnalysisOptions,
+    alpha_hz: float | None,
+) -> tuple[Source, ...]:
+    """The sources of the sensor type `index`. The result's first factors must be expanded."""
+    sensor = list(average.sensors.values())[index]
+    signals, maps = view.sources(result.model(index), sensor)
+    n_maps = 1 if options.rank_one_mode == "channel" else result.block_size
+    sources = []
+    for term in range(result.rank):
+        columns = slice(term * result.block_size, (term + 1) * result.block_size)
+        lead_fields, time_course = _separate(signals[:, columns], maps[:, columns], n_maps)
+        model = result.model(index, term)
+        weight = float(np.linalg.norm(_marginal(model, 0))) / tensor_norm
+        spectrum, envelope = _signatures(model, time_course, average.band, options)
+        sources.append(
+            _source(weight, spectrum, envelope, lead_fields, time_course, average, sensor, alpha_hz)
+        )
+    return tuple(sources)
+
+
+def _source(
+    weight: float,
+    spectrum: np.ndarray,
+    envelope: np.ndarray,
+    lead_fields: np.ndarray,
+    time_course: np.ndarray,
+    average: Average,
+    sensor: SensorAverage,
+    alpha_hz: float | None,
+) -> Source:
+    band, stim_hz = average.band, average.condition.stim_hz
+    signature_hz = float(band.freqs_hz[spectrum.argmax()])
+    freq_hz = _periodogram_peak(time_course, signature_hz, band)
+    recruited = weight > EMPTY_WEIGHT and is_recruited(freq_hz, stim_hz)
+    label: Label = intrinsic_label(freq_hz, alpha_hz) if weight > EMPTY_WEIGHT else "other"
+    p_value = None
+    if recruited and stim_hz is not None:
+        multiple = round(freq_hz / stim_hz)
+        p_value = line_p_value(time_course[steady_part(average)], band.sfreq, multiple * stim_hz)
+        if p_value < SIGNIFICANCE and all(abs(multiple * stim_hz - hz) > 0.5 for hz in band.mains_hz):
+            label = "fundamental" if multiple == 1 else "harmonic"
+    maps = sensor.spread(lead_fields)
+    return Source(
+        label=label,
+        freq_hz=freq_hz,
+        signature_hz=signature_hz,
+        recruited=recruited,
+        p_value=p_value,
+        weight=weight,
+        spectrum=spectrum / (spectrum.max() or 1),
+        envelope=envelope / (envelope.max() or 1),
+        lead_field=maps[:, 0],
+        time_course=time_course,
+        extra_lead_fields=maps[:, 1:],
+    )
+
+
+def _separate(signals: np.ndarray, maps: np.ndarray, n_maps: int) -> tuple[np.ndarray, np.ndarray]:
+    """The leading real maps (channel, n) of a term in sensor space, each with a peak of one, and the
+    time course that goes with the first."""
+    basis, triangle = np.linalg.qr(np.hstack([signals.real, -signals.imag]))
+    left, values, right = np.linalg.svd(triangle @ np.hstack([maps.real, maps.imag]).T, full_matrices=False)
+    fields = right[:n_maps].T
+    peaks = np.abs(fields).max(axis=0) * phases(fields[np.abs(fields).argmax(axis=0), range(fields.shape[1])])
+    return fields / peaks, basis @ left[:, 0] * values[0] * peaks[0]
+
+
+def _marginal(model: Factors, mode: int) -> np.ndarray:
+    """The norm of each slice of a term along one mode."""
+    factor = model[mode]
+    return np.sqrt(np.abs(np.sum((factor @ gram_without(model, mode)) * factor.conj(), axis=1)))
+
+
+def _signatures(
+    model: Factors, time_course: np.ndarray, band: Band, options: AnalysisOptions
+) -> tuple[np.ndarray, np.ndarray]:
+    """Magnitudes over frequency and time: the term's own where it has those modes, else its time course's."""
+    if options.modes[0] == "frequency":
+        return _marginal(model, 0), _marginal(model, 1)
+    scalogram = morlet_tensor(time_course[:, None], band.sfreq, band.freqs_hz, band.n_cycles)[:, :, 0]
+    return np.linalg.norm(scalogram, axis=1), np.abs(analytic_signal(time_course))
+
+
+def _periodogram_peak(time_course: np.ndarray, near_hz: float, band: Band) -> float:
+    """A signature's peak is broad and biased by the wavelets' gain. The time course places it better."""
+    n_fft = fft.next_fast_len(max(8 * len(time_course), round(100 * band.sfreq)))
+    bins_hz = fft.rfftfreq(n_fft, 1 / band.sfreq)
+    nearby = np.abs(bins_hz / near_hz - 1) <= 1 / band.n_cycles
+    return float(bins_hz[nearby][np.abs(fft.rfft(time_course, n_fft))[nearby].argmax()])

@@ -1,0 +1,80 @@
+"""Cuts a stretch out of a signal: at the working rate, band-passed, with NaN where there is no data."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import signal as dsp
+from scipy.interpolate import make_interp_spline
+
+from realtime_cpd.offline.band import Band
+from realtime_cpd.offline.conditions import unbroken_runs
+
+FILTER_MARGIN_S = 1.0
+MIN_RUN_SAMPLES = 16
+MAX_NAN_SHARE = 0.25
+ALL = slice(None)
+
+
+def cut(
+    samples: np.ndarray, times_s: np.ndarray, grid_s: np.ndarray, band: Band, picks: list[int] | slice = ALL
+) -> np.ndarray:
+    """`samples` (time, channel) at the times `grid_s`."""
+    first, last = np.searchsorted(times_s, [grid_s[0] - FILTER_MARGIN_S, grid_s[-1] + FILTER_MARGIN_S])
+    samples, times_s = samples[first:last, picks], times_s[first:last]
+    result = np.full((len(grid_s), samples.shape[1]), np.nan)
+    for run in unbroken_runs(times_s):
+        run_s = times_s[run]
+        inside = (grid_s >= run_s[0] - 1e-6) & (grid_s <= run_s[-1] + 1e-6)
+        if len(run_s) >= MIN_RUN_SAMPLES and inside.any():
+            result[inside] = _resampled(samples[run], run_s, grid_s[inside], band)
+    return result
+
+
+def _resampled(samples: np.ndarray, times_s: np.ndarray, grid_s: np.ndarray, band: Band) -> np.ndarray:
+    samples, usable = _bridged(samples, times_s)
+    step_s = float(np.median(np.diff(times_s)))
+    even_s = np.linspace(times_s[0], times_s[-1], round((times_s[-1] - times_s[0]) / step_s) + 1)
+    if len(even_s) != len(times_s) or np.abs(even_s - times_s).max() > 0.1 * step_s:
+        samples = make_interp_spline(times_s, samples, k=1)(even_s)
+    # Twice the working rate is still fine enough for a cubic spline.
+    factor = max(1, min(int(0.5 / (step_s * band.sfreq)), len(even_s) // MIN_RUN_SAMPLES))
+    if factor > 1:
+        samples, even_s = _decimated(samples, even_s, factor)
+    sections = _filter_sections(band, round(1 / (even_s[1] - even_s[0]), 2))
+    filtered = dsp.sosfiltfilt(
+        sections, samples, axis=0, padlen=min(len(even_s) - 1, round(1 / step_s / factor))
+    )
+    return np.where(usable, make_interp_spline(even_s, filtered, k=3)(grid_s), np.nan)
+
+
+def _bridged(samples: np.ndarray, times_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The samples without their offset and with NaN interpolated, and which channels had few enough NaN."""
+    finite = np.isfinite(samples)
+    samples = np.array(samples, float)
+    usable = finite.mean(axis=0) >= 1 - MAX_NAN_SHARE
+    for channel in np.flatnonzero(~finite.all(axis=0)):
+        known = finite[:, channel]
+        samples[:, channel] = (
+            np.interp(times_s, times_s[known], samples[known, channel]) if known.any() else 0
+        )
+    samples -= samples[0].copy()
+    return samples, usable
+
+
+def _decimated(samples: np.ndarray, times_s: np.ndarray, factor: int) -> tuple[np.ndarray, np.ndarray]:
+    """A short filter will do: only what would fold into the band, far below the new rate, has to go."""
+    taps = dsp.firwin(6 * factor + 1, 1 / factor, window=("kaiser", 6.0))
+    padded = np.pad(samples, ((3 * factor, 4 * factor), (0, 0)), mode="reflect", reflect_type="odd")
+    windows = np.lib.stride_tricks.sliding_window_view(padded, len(taps), axis=0)[::factor]
+    return windows @ taps, times_s[0] + np.arange(len(windows)) * factor * (times_s[1] - times_s[0])
+
+
+@lru_cache(maxsize=64)
+def _filter_sections(band: Band, sfreq: float) -> np.ndarray:
+    top_hz = min(1.3 * band.high_hz, 0.49 * sfreq)
+    sections = [
+        dsp.butter(4, 0.65 * band.low_hz, "highpass", fs=sfreq, output="sos"),
+        dsp.butter(8, top_hz, "lowpass", fs=sfreq, output="sos"),
+    ]
+    mains = [hz for hz in band.mains_hz if 0 < hz < min(2 * top_hz, 0.5 * sfreq)]
+    return np.vstack(sections + [dsp.tf2sos(*dsp.iirnotch(hz, hz / 2, sfreq)) for hz in mains])

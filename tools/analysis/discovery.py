@@ -1,0 +1,122 @@
+"""Finds the recordings under the user's paths, and the BIDS files that go with them."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from realtime_cpd.errors import InputError
+from stream.files.open import RECORDING_SUFFIXES
+from tools.analysis.store import STUDY
+
+TABLES = (".csv", ".txt", ".tsv", ".tab", ".asc")
+FOLDER_FORMATS = (".ds", ".mff")
+SKIPPED_FOLDERS = ("derivatives", "sourcedata", "code", "stimuli", "sub-emptyroom")
+# Sidecars, notes, and MNE's other uses of FIF.
+NOT_A_RECORDING = re.compile(
+    r"(^|[-_.])(events|channels|electrodes|scans|sessions|participants|readme|license|changes|markers|"
+    r"eve|trans|fwd|cov|inv|src|bem|sol|proj|ica|annot|fiducials)$|split-0*([2-9]|[1-9]\d)|acq-crosstalk",
+    re.IGNORECASE,
+)
+
+
+def find_recordings(paths: Sequence[Path]) -> dict[str, Path]:
+    """The recordings by a name that is unique among them and fit for a folder."""
+    found: list[Path] = []
+    for path in paths:
+        if not path.exists() and any(sign in path.name for sign in "*?"):  # Windows shells expand nothing
+            matches = sorted(path.parent.glob(path.name))
+        else:
+            matches = [path] if path.exists() else []
+        if not matches:
+            raise InputError(f"{path} does not exist: give a recording, a folder of them, or a BIDS tree")
+        for match in matches:
+            is_folder = match.is_dir() and match.suffix.lower() not in FOLDER_FORMATS
+            found += _in_folder(match) if is_folder else [match]
+    # Links stay unresolved: in a DataLad tree they lead to hashed names, away from the sidecars.
+    return _named(list(dict.fromkeys(Path(os.path.abspath(path)) for path in found)))  # noqa: PTH100
+
+
+def stem(path: Path) -> str:
+    return Path(path.name.removesuffix(".gz")).stem
+
+
+def participant_of(path: Path) -> str | None:
+    labels = re.findall(r"(?:^|[/_])(sub-[0-9A-Za-z]+)", path.as_posix())
+    return labels[-1] if labels else None
+
+
+def sidecar(path: Path, kind: str) -> Path | None:
+    """The table of this kind for a recording: under its own name, or inherited as BIDS allows."""
+    base = re.sub(r"([-_](raw|eeg|meg|epo|ave|split-\d+))+$", "", stem(path))
+    for name in (f"{base}_{kind}.tsv", f"{stem(path)}_{kind}.tsv"):
+        if (path.parent / name).is_file():
+            return path.parent / name
+    entities = set(base.split("_"))
+    for folder in _up_to_bids_root(path):
+        fitting = [t for t in folder.glob(f"*_{kind}.tsv") if set(t.stem.split("_")[:-1]) <= entities]
+        if fitting:
+            return max(fitting, key=lambda table: len(table.name))
+    return None
+
+
+def participants_table(path: Path) -> Path | None:
+    tables = (folder / "participants.tsv" for folder in _up_to_bids_root(path) or [path.parent])
+    return next((table for table in tables if table.is_file()), None)
+
+
+def _up_to_bids_root(path: Path) -> list[Path]:
+    folders = list(path.parents)[:4]
+    depths = [n for n, folder in enumerate(folders) if (folder / "dataset_description.json").is_file()]
+    return folders[: depths[0] + 1] if depths else []
+
+
+def _in_folder(folder: Path) -> list[Path]:
+    candidates = [path for path in _walk(folder) if _may_be_recording(path)]
+    # Beside real recordings, text files are logs and notes.
+    recordings = [path for path in candidates if path.suffix.lower() not in TABLES] or candidates
+    if not recordings:
+        raise InputError(
+            f"{folder} holds no recording: expected files such as .fif, .edf, .vhdr, .xdf or .csv"
+        )
+    return recordings
+
+
+def _walk(folder: Path) -> Iterator[Path]:
+    for root, folders, files in os.walk(folder):
+        whole = [name for name in folders if name.lower().endswith(FOLDER_FORMATS)]
+        yield from (Path(root, name) for name in sorted(files + whole) if not name.startswith("."))
+        folders[:] = sorted(
+            name
+            for name in folders
+            if name not in (*whole, *SKIPPED_FOLDERS)
+            and name[0] != "."
+            and not Path(root, name, STUDY).exists()
+        )
+
+
+def _may_be_recording(path: Path) -> bool:
+    if not path.name.lower().endswith(RECORDING_SUFFIXES) or NOT_A_RECORDING.search(stem(path)):
+        return False
+    if path.suffix.lower() == ".eeg":
+        return not path.with_suffix(".vhdr").exists()
+    first_part = re.sub(r"-\d+\.fif$", ".fif", path.name)
+    return first_part == path.name or not path.with_name(first_part).exists()
+
+
+def _named(paths: Sequence[Path]) -> dict[str, Path]:
+    """By file name, with as many of the folders above as it takes to tell them apart."""
+
+    def name(path: Path, depth: int) -> str:
+        return re.sub(r"[^\w-]+", "_", "_".join([*path.parts[1:-1][::-1][:depth][::-1], stem(path)]))[-100:]
+
+    names = {path: name(path, 0) for path in paths}
+    for depth in range(1, 5):
+        twins = Counter(taken.casefold() for taken in names.values())
+        names |= {path: name(path, depth) for path in paths if twins[names[path].casefold()] > 1}
+    twins = Counter(taken.casefold() for taken in names.values())
+    return {
+        names[path] if twins[names[path].casefold()] == 1 else f"{name(path, 0)}_{number}": path
+        for number, path in enumerate(paths, start=1)
+    }

@@ -1,0 +1,132 @@
+"""The work on one recording. It reads files and writes none, so it can run on any machine that sees them."""
+
+import hashlib
+import threading
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from pydantic import ValidationError
+from threadpoolctl import threadpool_limits
+
+from realtime_cpd.errors import InputError
+from realtime_cpd.live.settings import EngineSettings
+from realtime_cpd.offline.options import AnalysisOptions
+from stream.analysis import analyze
+from stream.files.tables.small import read_small_table
+from stream.settings import Settings
+from stream.stimulus.events import read_events
+from tools.analysis import store
+from tools.analysis.condition_figure import condition_caption, condition_figure
+from tools.analysis.discovery import participant_of, participants_table, sidecar
+from tools.analysis.rows import component_rows, factors_archive, rank_rows
+from tools.reports.figures import to_png
+
+FIGURE_DPI = 80
+# Dask runs jobs in threads, and neither matplotlib nor the limit on BLAS threads is safe with those.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str
+    path: Path
+    settings: Settings
+    options: AnalysisOptions
+
+    def fingerprint(self) -> str:
+        """Changes when the recording does, or one of the tables that are read with it."""
+        tables = [sidecar(self.path, "events"), sidecar(self.path, "channels")]
+        tables += [self.settings.stimulus.events, self.settings.channels.montage]
+        try:
+            parts = [self.path, *(self.path.with_suffix(suffix) for suffix in (".eeg", ".vmrk", ".fdt"))]
+            state: list[object] = [(p.stat().st_size, p.stat().st_mtime_ns) for p in parts if p.exists()]
+            state += [table.read_bytes() for table in tables if table and table.is_file()]
+            state.append(_listed_alpha_hz(self.path))
+        except (OSError, InputError):
+            return "unreadable"
+        return hashlib.sha256(repr(state).encode()).hexdigest()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The files of a recording's folder by name, or why there are none."""
+
+    name: str
+    files: dict[str, bytes] = field(default_factory=dict)
+    error: str | None = None
+
+
+def run_job(job: Job) -> Outcome:
+    try:
+        # One thread gives the same numbers on every worker.
+        with _ONE_AT_A_TIME, threadpool_limits(1):
+            return Outcome(job.name, _files(job))
+    except InputError as error:
+        return Outcome(job.name, error=str(error))
+    except MemoryError:
+        return Outcome(job.name, error="there is too little memory: use fewer --jobs or fewer --channels")
+    except Exception as error:  # one file must not stop a study
+        return Outcome(job.name, error=f"the analysis failed unexpectedly ({type(error).__name__}: {error})")
+
+
+def _files(job: Job) -> dict[str, bytes]:
+    fingerprint = job.fingerprint()
+    settings, notes = _with_sidecars(job)
+    analysis = analyze(job.path, settings, job.options)
+    analysis = replace(analysis, warnings=(*notes, *analysis.warnings))
+    files, figures = {store.FACTORS: factors_archive(analysis)}, []
+    for number, condition in enumerate(analysis.conditions, start=1):
+        file = f"condition-{number:02d}.png"
+        files[file] = to_png(condition_figure(condition, analysis.alpha_hz), FIGURE_DPI)
+        figures.append({"file": file, "caption": condition_caption(condition, analysis.alpha_hz)})
+    identity = {"recording": job.name, "participant": participant_of(job.path)}
+    files[store.SUMMARY] = store.to_json(
+        {
+            **identity,
+            "path": str(job.path),
+            "fingerprint": fingerprint,
+            "alpha_hz": analysis.alpha_hz,
+            "warnings": analysis.warnings,
+            "figures": figures,
+            "ranks": rank_rows(analysis),
+            "components": [identity | row for row in component_rows(analysis)],
+        }
+    )
+    return files
+
+
+def _with_sidecars(job: Job) -> tuple[Settings, list[str]]:
+    """The settings with this recording's events, bad channels and alpha frequency. The user's flags win."""
+    stimulus, channels, engine = job.settings.stimulus, job.settings.channels, job.settings.engine
+    notes = []
+    events = sidecar(job.path, "events")
+    if events and job.options.use_events and stimulus.events is None and stimulus.stim_hz is None:
+        try:
+            read_events(events, job.settings)
+            stimulus = stimulus.model_copy(update={"events": events})
+        except InputError as error:
+            notes.append(f"The events table was not used: {error}.")
+    table = (path := sidecar(job.path, "channels")) and read_small_table(path, "name")
+    if table and "status" in table.columns and not channels.use:
+        marks = zip(table.texts("name"), table.texts("status"), strict=True)
+        bad = [name for name, status in marks if status == "bad"]
+        channels = channels.model_copy(update={"exclude": (*channels.exclude, *bad)})
+    if engine.alpha_hz is None and (alpha_hz := _listed_alpha_hz(job.path)):
+        try:
+            engine = EngineSettings.model_validate(engine.model_dump() | {"alpha_hz": alpha_hz})
+        except ValidationError:
+            notes.append(
+                f"participants.tsv gives {alpha_hz:g} Hz, which is no alpha frequency, and was not used."
+            )
+    return job.settings.model_copy(
+        update={"stimulus": stimulus, "channels": channels, "engine": engine}
+    ), notes
+
+
+def _listed_alpha_hz(recording: Path) -> float | None:
+    table = (path := participants_table(recording)) and read_small_table(path, "participant_id")
+    if not table or "alpha_hz" not in table.columns:
+        return None
+    listed = dict(zip(table.texts("participant_id"), table.numbers("alpha_hz"), strict=True))
+    alpha_hz = listed.get(participant_of(recording) or "", 0.0)
+    return alpha_hz if alpha_hz > 0 else None

@@ -1,0 +1,88 @@
+"""A study's folder. A recording's results appear whole or not at all, so an interrupted study resumes."""
+
+import json
+import shutil
+from collections.abc import Collection, Mapping
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from realtime_cpd.errors import InputError
+
+VERSION = 1
+STUDY = "study.json"
+COMPONENTS = "components.tsv"
+REPORT = "report.html"
+RECORDINGS = "recordings"
+SUMMARY = "summary.json"
+FACTORS = "factors.npz"
+
+
+def to_json(record: Mapping[str, Any]) -> bytes:
+    return json.dumps({"version": VERSION, **record}, indent=1, allow_nan=False).encode()
+
+
+class Store:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def claim(self, recipe: Mapping[str, Any], names: Collection[str]) -> None:
+        """Begins a study, or makes sure that the one in the folder is the same or a part of it."""
+        finished = [path.parent.name for path in self.folder.glob(f"{RECORDINGS}/[!.]*/{SUMMARY}")]
+        if not (self.folder / STUDY).exists():
+            outputs = (COMPONENTS, "components.json", REPORT, RECORDINGS)
+            if taken := [name for name in outputs if (self.folder / name).exists()]:
+                raise InputError(f"{self.folder} already holds {taken[0]}: choose another folder with --out")
+        elif (earlier := _read(self.folder / STUDY)) and finished:
+            now = json.loads(to_json(recipe))
+            if changed := [key for key in now if earlier.get(key) != now[key]]:
+                raise InputError(
+                    f"{self.folder} holds an analysis with other {changed[0]} (see its {STUDY}): "
+                    "use the same to resume it, or choose another folder with --out"
+                )
+            if others := sorted(set(finished) - set(names)):
+                raise InputError(
+                    f"{self.folder} holds results for {others[0]}, which is not among these recordings: "
+                    "include it, or choose another folder with --out"
+                )
+        self.folder.mkdir(parents=True, exist_ok=True)
+        (self.folder / STUDY).write_bytes(to_json(recipe))
+
+    def summary(self, name: str, fingerprint: str) -> dict[str, Any] | None:
+        """The summary of a recording that is finished and has not changed since."""
+        summary = _read(self.folder / RECORDINGS / name / SUMMARY)
+        if summary is None or summary.get("fingerprint") != fingerprint:
+            return None
+        files = [FACTORS, *(figure["file"] for figure in summary["figures"])]
+        return summary if all((self.folder / RECORDINGS / name / file).is_file() for file in files) else None
+
+    def read(self, name: str, file: str) -> bytes:
+        return (self.folder / RECORDINGS / name / file).read_bytes()
+
+    def save(self, name: str, files: Mapping[str, bytes]) -> None:
+        final, partial = (self.folder / RECORDINGS / folder for folder in (name, f".{name}.partial"))
+        shutil.rmtree(partial, ignore_errors=True)
+        partial.mkdir(parents=True)
+        for file, content in files.items():
+            (partial / file).write_bytes(content)
+        if final.exists():
+            kept = (self.folder / "superseded" / f"{name}-{number}" for number in count(1))
+            (self.folder / "superseded").mkdir(exist_ok=True)
+            final.rename(next(path for path in kept if not path.exists()))
+        partial.rename(final)
+
+
+def _read(path: Path) -> dict[str, Any] | None:
+    """None where the file is missing or was cut short."""
+    try:
+        record = json.loads(path.read_bytes())
+    except (FileNotFoundError, ValueError):
+        return None
+    if not isinstance(record, dict) or not isinstance(record.get("version"), int):
+        raise InputError(f"{path} was not written by rtcpd analyze: choose another folder with --out")
+    if record["version"] > VERSION:
+        raise InputError(
+            f"{path} is of version {record['version']}, and this rtcpd reads version {VERSION}: "
+            "update realtime-cpd, or choose another folder with --out"
+        )
+    return record
