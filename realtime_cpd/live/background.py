@@ -11,13 +11,12 @@ import numpy as np
 from scipy import fft, linalg
 
 from realtime_cpd.live.grid import GRID_SFREQ
+from realtime_cpd.live.slope import Slope, fit_slope, within
 
 MEMORY_S = 32.0
 MAX_SOURCES = 20
 _SPATIAL_BAND_HZ = (2.0, 45.0)
-_RHYTHMS_HZ = (4.0, 14.0)
-_ALPHA_HZ = (7.0, 13.5)
-_KNOT_EDGES_HZ = (2.0, 4.0, 14.0, 20.0, 28.0, 38.0, 48.0, 65.0, 85.0)
+_SLOW_HZ, _ALPHA_HZ = (2.0, 7.0), (7.0, 13.5)
 _MIN_LOADING = 1e-3
 
 
@@ -45,7 +44,7 @@ class Background:
         self._fitted: list[_Block] = []
         self.good = np.empty(0, bool)
         self.unmixing = self.mixing = np.empty((0, 0), np.float32)
-        self._knots = (np.zeros(1), np.zeros(1))
+        self.slope = Slope(np.empty(0), np.empty(0))
 
     def knows(self, good: np.ndarray) -> bool:
         """Whether some learnt window had all these channels."""
@@ -77,11 +76,7 @@ class Background:
         spread = np.sqrt(np.maximum(levels + loading, _MIN_LOADING * levels.mean() + 1e-12))
         self.unmixing, self.mixing = np.zeros((2, len(good), len(levels)), np.float32)
         self.unmixing[good], self.mixing[good] = basis @ axes / spread / scale, basis @ axes * spread * scale
-        self._fit_slope()
-
-    def power(self, freqs_hz: np.ndarray) -> np.ndarray:
-        """The background's power in one source, per Fourier bin of a taper of unit norm."""
-        return np.exp(np.interp(np.log(np.maximum(freqs_hz, 0.1)), *self._knots))
+        self._separate_slopes()
 
     def past_sources(self, bins: np.ndarray, until: int) -> dict[int, np.ndarray]:
         """Source spectra (bin, source), NaN at stimulus lines, of the windows that ended by a grid index."""
@@ -92,9 +87,9 @@ class Background:
         }
 
     def _covariances(self, spectrum: np.ndarray, is_line: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        in_band = _within(self.bins_hz, _SPATIAL_BAND_HZ)
+        in_band = within(self.bins_hz, _SPATIAL_BAND_HZ)
         bins_hz, band = self.bins_hz[in_band], spectrum[in_band].astype(complex)
-        is_background = ~(is_line[in_band] | _within(bins_hz, _ALPHA_HZ))
+        is_background = ~(is_line[in_band] | within(bins_hz, _ALPHA_HZ))
         band *= np.sqrt(bins_hz)[:, None]
         power = np.abs(band) ** 2
         bin_power = (power / np.maximum(power.mean(axis=0), 1e-80)).sum(axis=1)
@@ -102,26 +97,13 @@ class Background:
         even = band[is_background] * np.sqrt(np.median(bin_power) / (bin_power[is_background, None] + 1e-30))
         return _real_gram(band), _real_gram(even)
 
-    def _fit_slope(self) -> None:
+    def _separate_slopes(self) -> None:
+        """Turn the sources so that slow and fast background fall into different ones, each with its own slope."""
         sources = np.array([block.spectrum @ self.unmixing for block in self._fitted])
-        log_power = np.log(np.mean(sources.real**2 + sources.imag**2, axis=(0, 2)) + 1e-30)
-        log_hz = np.log(np.maximum(self.bins_hz, 0.1))
-        bands = [b for b in zip(_KNOT_EDGES_HZ, _KNOT_EDGES_HZ[1:], strict=False) if b != _RHYTHMS_HZ]
-        masks = [mask for band in bands if (mask := _within(self.bins_hz, band)).any()]
-        knots = [(log_hz[mask].mean(), np.median(log_power[mask])) for mask in masks]
-        # Between theta and alpha only the troughs are background. They count where they lie above the line.
-        rhythms = _within(self.bins_hz, _RHYTHMS_HZ)
-        excess = log_power[rhythms] - np.interp(log_hz[rhythms], *np.transpose(knots))
-        middle = np.log(6.0)
-        knots.insert(1, (middle, np.interp(middle, *np.transpose(knots)) + np.quantile(excess, 0.2)))
-        knot_hz, knot_power = np.transpose(knots)
-        # A recording's own high-pass or low-pass must not make its stop band look like signal.
-        knot_power[0] = max(knot_power[:2])
-        self._knots = (knot_hz, np.maximum(knot_power, knot_power[1] - np.log(300)))
-
-
-def _within(freqs_hz: np.ndarray, band_hz: tuple[float, float]) -> np.ndarray:
-    return (freqs_hz >= band_hz[0]) & (freqs_hz < band_hz[1])
+        slow = sources[:, within(self.bins_hz, _SLOW_HZ)].reshape(-1, sources.shape[2])
+        turn = np.linalg.eigh(_real_gram(slow))[1]
+        self.unmixing, self.mixing, sources = self.unmixing @ turn, self.mixing @ turn, sources @ turn
+        self.slope = fit_slope(self.bins_hz, (sources.real**2 + sources.imag**2).mean(axis=0), len(sources))
 
 
 def _real_gram(spectrum: np.ndarray) -> np.ndarray:

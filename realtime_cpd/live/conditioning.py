@@ -16,7 +16,7 @@ _LEAST_CLEAN_SHARE = 0.6
 
 @dataclass(frozen=True, eq=False)
 class Coefficients:
-    """Input of the decomposition: `tensors` (bin, channel) are Fourier coefficients times `gains` (bin,).
+    """Input of the decomposition: `tensors` (bin, channel) are Fourier coefficients times `gains`.
 
     `mixing` takes their channels to sensors. A sinusoid of amplitude one has energy `sine_energy` before the gain.
     """
@@ -29,13 +29,14 @@ class Coefficients:
 
 @dataclass(frozen=True, eq=False)
 class Sources:
-    """`samples` (time, source) and their `spectrum` (bin, source), whose background has a power near one.
+    """`samples` (time, source) and their `spectrum` (bin, source), divided by the background's `levels`.
 
     `columns` says which sources belong to each sensor type.
     """
 
     samples: np.ndarray
     spectrum: np.ndarray
+    levels: np.ndarray
     bins_hz: np.ndarray
     columns: Mapping[SensorType, slice]
 
@@ -51,7 +52,7 @@ class Conditioner:
         self._index = self._learnt_at = 0
         self._outdated: list[SensorType] = []
         self._present: tuple[SensorType, ...] = ()
-        self._levels: tuple[object, dict[SensorType, np.ndarray]] = (None, {})
+        self._levels: tuple[object, np.ndarray] = (None, np.empty(0))
 
     def learn(self, window: Window, index: int, stims_hz: Sequence[float]) -> None:
         """Take in the window that ends at grid `index`, if one is due or its channels are new."""
@@ -79,21 +80,18 @@ class Conditioner:
         columns = {kind: slice(*edges[i : i + 2]) for i, kind in enumerate(window.samples)}
         samples = np.concatenate(parts, axis=1)
         spectrum = fft.rfft(samples * _taper(window)[:, None], plan.n_fft, axis=0)
-        bins_hz, levels = self._background_levels(plan)
-        for kind, own in columns.items():
-            spectrum[:, own] /= levels[kind][:, None]
-        return Sources(samples, spectrum, bins_hz, columns)
+        levels = self._background_levels(plan)
+        spectrum *= 1 / levels
+        return Sources(samples, spectrum, levels, plan.all_bins_hz, columns)
 
     def coefficients(self, sources: Sources, plan: MorletPlan) -> Coefficients:
         """Whitened, and tilted so that noise makes equally strong components at every frequency."""
         # The paper's wavelets crowd at low frequencies (1 / f^2), while their width grows with f.
         tilt = np.sqrt(np.clip(plan.bins_hz, plan.freqs_hz[0], plan.freqs_hz[-1])).astype(np.float32)
-        levels = self._background_levels(plan)[1]
+        tilt, levels = tilt[:, None], sources.levels[plan.bins]
         return Coefficients(
-            tensors={
-                k: sources.spectrum[plan.bins, own] * tilt[:, None] for k, own in sources.columns.items()
-            },
-            gains={kind: tilt / levels[kind][plan.bins] for kind in sources.columns},
+            tensors={kind: sources.spectrum[plan.bins, own] * tilt for kind, own in sources.columns.items()},
+            gains={kind: tilt / levels[:, own] for kind, own in sources.columns.items()},
             mixing={kind: self.backgrounds[kind].mixing for kind in sources.columns},
             sine_energy=plan.n_fft / 4,
         )
@@ -112,14 +110,23 @@ class Conditioner:
         is_clean = np.isfinite(spectra).all(axis=2)
         return np.broadcast_to(bins_hz[bins], is_clean.shape)[is_clean], spectra[is_clean]
 
-    def _background_levels(self, plan: MorletPlan) -> tuple[np.ndarray, dict[SensorType, np.ndarray]]:
-        bins_hz = plan.all_bins_hz
+    def to_sensors(self, pattern: np.ndarray) -> dict[SensorType, np.ndarray]:
+        """A pattern over the sources as one over each type's sensors, which outlasts a revision."""
+        mixings = [self.backgrounds[kind].mixing for kind in self._present]
+        parts = np.split(pattern, np.cumsum([mixing.shape[1] for mixing in mixings[:-1]], dtype=int))
+        return {kind: mixing @ part for kind, mixing, part in zip(self._present, mixings, parts, strict=True)}
+
+    def to_sources(self, pattern: Mapping[SensorType, np.ndarray]) -> np.ndarray:
+        unmixings = {kind: self.backgrounds[kind].unmixing for kind in self._present}
+        return np.concatenate(
+            [pattern[kind] @ u if kind in pattern else np.zeros(u.shape[1]) for kind, u in unmixings.items()]
+        )
+
+    def _background_levels(self, plan: MorletPlan) -> np.ndarray:
         if self._levels[0] != (key := (plan.n_fft, self.revision)):
-            levels = {
-                k: np.sqrt(self.backgrounds[k].power(bins_hz)).astype(np.float32) for k in self._present
-            }
-            self._levels = (key, levels)
-        return bins_hz, self._levels[1]
+            powers = [self.backgrounds[kind].slope.power(plan.all_bins_hz) for kind in self._present]
+            self._levels = (key, np.sqrt(np.concatenate(powers, axis=1)).astype(np.float32))
+        return self._levels[1]
 
 
 def plain_coefficients(window: Window, plan: MorletPlan) -> Coefficients:
@@ -129,7 +136,7 @@ def plain_coefficients(window: Window, plan: MorletPlan) -> Coefficients:
         kind: fft.rfft(samples * taper, plan.n_fft, axis=0)[plan.bins] * window.good[kind]
         for kind, samples in window.samples.items()
     }
-    gains = dict.fromkeys(tensors, np.ones(len(plan.bins_hz)))
+    gains = dict.fromkeys(tensors, np.ones((len(plan.bins_hz), 1)))
     return Coefficients(tensors, gains, dict.fromkeys(tensors), plan.n_fft / 4)
 
 

@@ -34,10 +34,10 @@ def feedback(
     bands = (alpha_band(alpha_hz), theta_band(alpha_hz))
     amplitudes = []
     for band_hz, other_hz, span_s in zip(bands, bands[::-1], (ALPHA_SPAN_S, THETA_SPAN_S), strict=True):
-        spatial = _strongest_source(sources, columns, band_hz)
+        spatial, pattern = _strongest_source(sources, columns, band_hz)
         temporal = _amplitude_filter(sum(band_hz) / 2, sum(other_hz) / 2, span_s)
         newest = sources.samples[-len(temporal) :, columns] @ spatial
-        amplitudes.append(scale * float(abs(temporal @ newest)) * _norm(background.mixing @ spatial))
+        amplitudes.append(scale * float(abs(temporal @ newest)) * _norm(background.mixing @ pattern))
     alpha, theta = amplitudes
     return Feedback(_strength(evidence) if evidence else 0.0, alpha, theta, theta / alpha if alpha else 0.0)
 
@@ -46,11 +46,15 @@ def _norm(values: np.ndarray) -> float:
     return float(np.linalg.norm(values.astype(float)))
 
 
-def _strongest_source(sources: Sources, columns: slice, band_hz: tuple[float, float]) -> np.ndarray:
-    """The channel factor of a rank-one term confined to the band, so it exists whichever components won."""
+def _strongest_source(
+    sources: Sources, columns: slice, band_hz: tuple[float, float]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Filter and pattern of a rank-one term confined to the band, which exists whichever components won."""
     low, high = sources.bins_hz.searchsorted(band_hz)
     band = sources.spectrum[low:high, columns]
-    return np.linalg.eigh((band.conj().T @ band).real)[1][:, -1]
+    direction = np.linalg.eigh((band.conj().T @ band).real)[1][:, -1]
+    level = sources.levels[(low + high) // 2, columns]
+    return direction / level, direction * level
 
 
 @lru_cache(maxsize=16)

@@ -30,14 +30,12 @@ def describe(fit: WindowFit, source: Coefficients, good: Mapping[SensorType, np.
     plan, tensors = fit.plan, fit.tensors
     weights = np.zeros(2)
     power, spectra = np.zeros((2, len(plan.bins_hz))), np.zeros((2, len(plan.freqs_hz)))
-    courses, patterns = {}, {}
+    courses = {}
     for kind, tensor in tensors.items():
         weights += tensor.weights / len(tensors)
         power += (tensor.weights[:, None] * np.abs(tensor.time)) ** 2
         spectra += tensor.weights[:, None] * np.abs(tensor.freq @ plan.freq_basis.T)
         courses[kind] = _peak_one(np.abs(tensor.time.astype(np.complex64) @ plan.to_times.T))
-        mixing = source.mixing[kind]
-        patterns[kind] = tensor.channel if mixing is None else tensor.channel @ mixing.T
     spectra = _peak_one(spectra)
 
     terms = []
@@ -47,10 +45,9 @@ def describe(fit: WindowFit, source: Coefficients, good: Mapping[SensorType, np.
         freq_hz, peak = _centre_frequency(power[r], plan.bins_hz)
         maps = {}
         for kind, tensor in tensors.items():
-            unit_norm = np.sqrt(source.sine_energy * plan.bin_energy[peak]) * source.gains[kind][peak]
-            maps[kind] = real_map(
-                patterns[kind][r] * (tensor.weights[r] * tensor.norm / unit_norm), good[kind]
-            )
+            amplitude = tensor.weights[r] * tensor.norm / np.sqrt(source.sine_energy * plan.bin_energy[peak])
+            pattern, mixing = amplitude * tensor.channel[r] / source.gains[kind][peak], source.mixing[kind]
+            maps[kind] = real_map(pattern if mixing is None else mixing @ pattern, good[kind])
         terms.append(
             Term(freq_hz, float(weights[r]), spectra[r], maps, {k: c[r] for k, c in courses.items()})
         )

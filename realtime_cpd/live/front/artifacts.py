@@ -9,22 +9,19 @@ from realtime_cpd.live.grid import GRID_SFREQ
 # Both bands lie outside theta and alpha, so that a burst of a brain rhythm is no artefact.
 SLOW_BELOW_HZ, FAST_ABOVE_HZ = 3.0, 30.0
 # Power as a multiple of the channel's own median.
-SLOW_LIMIT, FAST_LIMIT = 60.0, 20.0
+SLOW_LIMIT, FAST_LIMIT = 60.0, 30.0
 # Power as a multiple of the median over channels of the same type.
 NOISY_LIMIT, FLAT_LIMIT = 60.0, 1e-7
-# An artefact is under way until it has sunk to this share of its peak power; its tail is only blanked.
-_UNDER_WAY_SHARE = 0.35
 
 _SMOOTHING = 1 / (0.04 * GRID_SFREQ)
 _BASELINE_STEP = 1 / (6.0 * GRID_SFREQ)
 _LEVEL_STEP = 1 / (0.15 * GRID_SFREQ)
-_PEAK_DECAY = 1 - 1 / (1.0 * GRID_SFREQ)
 _BUSY_STEP = 1 / (4.0 * GRID_SFREQ)
 _SETTLING = int(0.3 * GRID_SFREQ)
 _LEARNING = int(1.5 * GRID_SFREQ)
-_SLOW, _FAST, _SLOW_BASELINE, _FAST_BASELINE, _LEVEL, _PEAK, _BUSY, _AGE = range(8)
+_SLOW, _FAST, _SLOW_BASELINE, _FAST_BASELINE, _LEVEL, _BUSY, _AGE = range(7)
 
-BLANKED, UNDER_WAY = 1, 2
+SLOW, FAST = 1, 2
 
 
 class ArtifactDetector:
@@ -34,7 +31,7 @@ class ArtifactDetector:
         self._without_response = Cascade([PASS_THROUGH] * 2, n_channels)
         self._slow = Cascade(butterworth(SLOW_BELOW_HZ, 4, high_pass=False), n_channels)
         self._fast = Cascade(butterworth(FAST_ABOVE_HZ, 4, high_pass=True), n_channels)
-        self._state = np.zeros((8, n_channels))
+        self._state = np.zeros((7, n_channels))
         self._stim_hz: float | None = None
 
     def expect(self, stim_hz: float | None) -> None:
@@ -44,7 +41,7 @@ class ArtifactDetector:
             self._without_response.sections[:] = [notch(n * stim_hz, min(4.0, stim_hz / 4)) for n in (1, 2)]
 
     def flags(self, samples: np.ndarray, codes: np.ndarray) -> np.ndarray:
-        """0, BLANKED or UNDER_WAY for each sample."""
+        """0, SLOW or FAST for each sample."""
         rest = self._without_response(samples, codes)
         return _flag(self._slow(rest, codes), self._fast(rest, codes), codes, self._state)
 
@@ -82,12 +79,10 @@ def _flag(slow: np.ndarray, fast: np.ndarray, codes: np.ndarray, state: np.ndarr
             # Each band's baseline has a floor from the other, for recordings that were filtered hard.
             slow_limit = SLOW_LIMIT * (state[_SLOW_BASELINE, c] + 0.01 * state[_FAST_BASELINE, c])
             fast_limit = FAST_LIMIT * (state[_FAST_BASELINE, c] + 0.001 * state[_SLOW_BASELINE, c])
-            slow_score, is_fast = state[_SLOW, c] / slow_limit, state[_FAST, c] > fast_limit
-            state[_PEAK, c] = max(_PEAK_DECAY * state[_PEAK, c], min(1e3, slow_score))
-            if is_fast or slow_score > max(1.0, _UNDER_WAY_SHARE * state[_PEAK, c]):
-                flags[n, c] = UNDER_WAY
-            elif slow_score > 1:
-                flags[n, c] = BLANKED
+            if state[_FAST, c] > fast_limit:
+                flags[n, c] = FAST
+            elif state[_SLOW, c] > slow_limit:
+                flags[n, c] = SLOW
             state[_BUSY, c] += _BUSY_STEP * ((flags[n, c] > 0) - state[_BUSY, c])
     return flags
 

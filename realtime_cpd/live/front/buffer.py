@@ -3,7 +3,7 @@
 import numpy as np
 
 from realtime_cpd.jit import kernel
-from realtime_cpd.live.front.artifacts import UNDER_WAY, ArtifactDetector
+from realtime_cpd.live.front.artifacts import FAST, ArtifactDetector
 from realtime_cpd.live.front.faults import ABSENT, FAULT_NAMES, FLAT, NAN, NOISY
 from realtime_cpd.live.front.filters import Cascade, butterworth, notch, remove_offsets
 from realtime_cpd.live.front.resample import Resampler, filter_delay_s
@@ -16,6 +16,7 @@ HIGH_PASS_HZ = 0.7
 MAINS_NOTCH_HZ = 1.5
 # The slow band sees a blink late, so blanking reaches further back than forward.
 _BLANK_BEFORE, _BLANK_AFTER, _BLANK_RAMP = to_samples(0.2), to_samples(0.02), to_samples(0.08)
+_BLINK, _PAUSE, _LONGER_THAN_BLINK = to_samples(0.15), to_samples(0.25), to_samples(1.4)
 _OUTLIER_CHECK = to_samples(0.25)
 
 
@@ -63,8 +64,15 @@ class GridBuffer:
         return Window(samples, by_type, _blanking_weights(self._flags.newest(n_samples), good))
 
     def is_artifact_under_way(self, n_recent: int, n_samples: int) -> bool:
+        """Whether a good channel had one in the newest samples. What rings on after a blink is only blanked."""
         good = self._good_since <= self.index - n_samples
-        return bool((self._flags.newest(n_recent).max(axis=0)[good] == UNDER_WAY).any())
+        flags = self._flags.newest(_LONGER_THAN_BLINK + n_recent)[:, good].max(axis=1)
+        flagged = np.flatnonzero(flags)
+        if not flags[-n_recent:].any():
+            return False
+        starts = flagged[np.diff(flagged, prepend=-len(flags)) > _PAUSE]
+        age = len(flags) - n_recent - starts[-1]
+        return bool((flags[-n_recent:] == FAST).any() or not _BLINK < age < _LONGER_THAN_BLINK - _PAUSE)
 
     def lacks_data(self, n_samples: int) -> bool:
         """Whether any channel was without values during the newest samples."""

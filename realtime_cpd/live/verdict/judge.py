@@ -1,15 +1,18 @@
 """From one window's evidence after another to a verdict that does not chatter."""
 
+from collections import deque
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from realtime_cpd.live.conditioning import Conditioner
-from realtime_cpd.live.grid import to_samples
+from realtime_cpd.live.grid import GRID_SFREQ, to_samples
 from realtime_cpd.live.schedule import Flicker
 from realtime_cpd.live.settings import EngineSettings
 from realtime_cpd.live.verdict.locking import Evidence, LockingTest, shortest_span
 from realtime_cpd.live.verdict.stimulator import Stimulator
+from realtime_cpd.signals import SensorType
 
 # The brain needs this long to answer, so the first moments of a train are not tested.
 LATENCY_S = 0.15
@@ -18,6 +21,18 @@ ENTER, LEAVE = 0.35, 4.0
 DWELL_S = 0.3
 _CANDIDATES_PER_S = 20
 _SHORTEST_SEARCH_S = 1.5
+_WORTH_LEARNING, _REMEMBERED_RESPONSES = 0.01, 24
+
+
+@dataclass(frozen=True, eq=False)
+class _Stretch:
+    """A part of a train that overlaps no earlier one, and so can teach the frequency and the response's map."""
+
+    end_s: float
+    stimulator: Stimulator
+    test: LockingTest
+    flat: np.ndarray
+    patterns: list[dict[SensorType, np.ndarray]]
 
 
 class Latch:
@@ -43,7 +58,10 @@ class Judge:
         self._latch = Latch(DWELL_S)
         self._train: tuple[float, float] | None = None
         self._test: tuple[object, LockingTest] | None = None
-        self._unsearched: tuple[Stimulator, LockingTest, np.ndarray] | None = None
+        self._unsearched: _Stretch | None = None
+        self._responses: deque[tuple[float, dict[SensorType, np.ndarray]]] = deque(
+            maxlen=_REMEMBERED_RESPONSES
+        )
         self._searching: Stimulator | None = None
         self._searched_until_s = -np.inf
         self.last_locked_onset_s: float | None = None
@@ -80,7 +98,10 @@ class Judge:
         self._train = (flicker.stim_hz, flicker.onset_s)
         start_s = flicker.onset_s + LATENCY_S + self._delay_s
         span = min(len(weights), to_samples(min(time_s - start_s, self._settings.window_s)))
-        test, shortest = self._test_for(flicker.stim_hz, alpha_hz), shortest_span(flicker.stim_hz)
+        test, shortest = (
+            self._test_for(flicker.stim_hz, alpha_hz, time_s - span / GRID_SFREQ),
+            shortest_span(flicker.stim_hz),
+        )
         if span < shortest or weights[-span:].sum() < max(shortest, span / 3) or not test.is_possible:
             self._latch.update(time_s, enter=False, stay=False)
             return None
@@ -94,21 +115,28 @@ class Judge:
 
         fresh = to_samples(time_s - max(start_s, self._searched_until_s, time_s - self._settings.window_s))
         if fresh >= min(len(weights), to_samples(_SHORTEST_SEARCH_S)):
-            self._unsearched = (stimulator, test, evidence.flat[-fresh:])
+            clear = [line.pattern for line in evidence.lines if line.p_value < _WORTH_LEARNING]
+            patterns = [self._conditioner.to_sensors(pattern) for pattern in clear]
+            self._unsearched = _Stretch(time_s, stimulator, test, evidence.flat[-fresh:], patterns)
         if fresh >= len(weights):
             self._searched_until_s = time_s
             self._submit_search()
         return evidence
 
     def _submit_search(self) -> None:
-        if self._unsearched is not None:
-            (self._searching, test, flat), self._unsearched = self._unsearched, None
-            self._searching.submit(partial(_p_value, test, flat))
+        if (stretch := self._unsearched) is not None:
+            self._searching, self._unsearched = stretch.stimulator, None
+            self._searching.submit(partial(_p_value, stretch.test, stretch.flat))
+            self._responses.extend((stretch.end_s, pattern) for pattern in stretch.patterns)
 
-    def _test_for(self, stim_hz: float, alpha_hz: float | None) -> LockingTest:
-        key = (stim_hz, alpha_hz, self._conditioner.revision)
+    def _test_for(self, stim_hz: float, alpha_hz: float | None, start_s: float) -> LockingTest:
+        """The test for data from `start_s` on."""
+        conditioner, key = self._conditioner, (self._train, alpha_hz, self._conditioner.revision)
         if self._test is None or self._test[0] != key:
-            self._test = (key, LockingTest(stim_hz, self._conditioner, self._settings.mains_hz, alpha_hz))
+            earlier = [
+                conditioner.to_sources(pattern) for end_s, pattern in self._responses if end_s <= start_s
+            ]
+            self._test = (key, LockingTest(stim_hz, conditioner, self._settings.mains_hz, alpha_hz, earlier))
         return self._test[1]
 
 

@@ -65,10 +65,11 @@ def bins_around(flat: np.ndarray, freq_hz: float, reach: int) -> np.ndarray:
 @kernel
 def whiten(
     bins: np.ndarray, is_flank: np.ndarray, past: np.ndarray, n_past: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, float, float]:
     """Whiten `bins` against the flanks and the scatter `past` of `n_past` earlier bins.
 
-    Returns them, the whitener, and each flank bin's power as it would be had it not helped to whiten.
+    Returns them, the whitener, and the mean and relative variance of the flanks' power. Each flank bin
+    counts as it would had it not helped to whiten, as the line has not.
     """
     n_bins, n_sources = bins.shape
     parts = np.empty((2 * n_bins, n_sources))
@@ -94,7 +95,11 @@ def whiten(
             held_out[j] += leverage / max(1e-3, 1 - leverage)
         for s in range(n_sources):
             white[j, s] = complex(parts[2 * j, s], parts[2 * j + 1, s])
-    return white, whitener, held_out[is_flank]
+    level = square = 1e-100
+    for j in range(n_bins):
+        level += is_flank[j] * held_out[j] / (n_noise - n_past)
+        square += is_flank[j] * held_out[j] ** 2 / (n_noise - n_past)
+    return white, whitener, level, max(0.0, square / level**2 - 1)
 
 
 @kernel

@@ -17,30 +17,38 @@ from realtime_cpd.live.verdict.kernels import N_NEAR, bins_around, line_statisti
 FLANK_HZ = 3.5
 # The narrowest free rhythms (full width at half height) that must not pass for a line.
 NARROWEST_ALPHA_HZ, NARROWEST_OTHER_HZ = 0.5, 1.0
+# How far the line's near neighbours may rise above the flanks before they count as a rhythm.
+# A real response wavers and so raises them too, which is allowed for where narrow rhythms are rare.
+_ALLOWANCE_AMONG_RHYTHMS, _ALLOWANCE_ELSEWHERE = 1.5, 3.0
 _MIN_REACH, _MAX_REACH = 7, 24
-_NEAR_ALLOWANCE = 1.5
 _SMALLEST_P = 1e-30
 
 
 @dataclass(frozen=True, eq=False)
 class LineSite:
-    """Where a line is looked for, and the noise there in earlier windows."""
+    """Where a line is looked for, and the noise there in earlier windows.
+
+    `focus` (source, few) are the directions in which a response is most likely, where there are many.
+    """
 
     harmonic: int
     is_in_alpha: bool
+    is_among_rhythms: bool
     past_scatter: np.ndarray
     n_past: int
+    focus: np.ndarray | None
 
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    """`filter` turns the flattened sources into one signal, in which the line is real and positive and the
-    flanks have a power of one."""
+    """`pattern` is the line in each source. `filter` turns the flattened sources into one signal, in which
+    the line is real and positive and the flanks have a power of one."""
 
     harmonic: int
     freq_hz: float
     p_value: float
     offset_hz: float
+    pattern: np.ndarray
     filter: np.ndarray
 
 
@@ -49,29 +57,39 @@ def look_for_line(flat: np.ndarray, stim_hz: float, site: LineSite, stop_bands: 
     n_samples, freq_hz = len(flat), site.harmonic * stim_hz
     is_flank = _flanks(n_samples, stim_hz, site.harmonic, stop_bands)
     reach = len(is_flank) // 2
-    white, whitener, flank_power = whiten(
-        bins_around(flat, freq_hz, reach), is_flank, site.past_scatter, site.n_past
-    )
-    power, near, share, offset = line_statistics(white)
+    bins = bins_around(flat, freq_hz, reach)
+    p_value, offset, line_filter = _test(bins, is_flank, site.past_scatter, site, n_samples)
+    if (focus := site.focus) is not None:
+        narrow = _test(bins @ focus, is_flank, focus.T @ site.past_scatter @ focus, site, n_samples)
+        if narrow[0] < p_value:
+            offset, line_filter = narrow[1], focus @ narrow[2]
+        p_value = 2 / (1 / p_value + 1 / narrow[0])
+    return Line(site.harmonic, freq_hz, p_value, offset * GRID_SFREQ / n_samples, bins[reach], line_filter)
 
-    n_sources, level = white.shape[1], float(flank_power.mean()) + 1e-100
+
+def _test(
+    bins: np.ndarray, is_flank: np.ndarray, past_scatter: np.ndarray, site: LineSite, n_samples: int
+) -> tuple[float, float, np.ndarray]:
+    """The middle bin's p-value, by how many bins its frequency is off, and its filter."""
+    white, whitener, level, spread = whiten(bins, is_flank, past_scatter, site.n_past)
+    power, near, share, offset = line_statistics(white)
+    n_sources, n_flanks = white.shape[1], np.count_nonzero(is_flank)
     noise = level / n_sources
     # Noise that crowds into few directions makes the power vary as that of fewer sources would.
-    freedom = 2 * min(n_sources, 2 / (1 / n_sources + float(flank_power.var()) / level**2))
+    freedom = 2 * min(n_sources, 2 / (1 / n_sources + spread))
 
     def p_of_power(inflation: float) -> float:
-        return float(special.fdtrc(freedom, freedom * len(flank_power), power / level / inflation))
+        return float(special.fdtrc(freedom, freedom * n_flanks, power / level / inflation))
 
     leniency = _line_like(NARROWEST_ALPHA_HZ if site.is_in_alpha else NARROWEST_OTHER_HZ, n_samples)
     p_locked = (1 + share / max(1e-12, 1 - share) / leniency) ** (-2 * N_NEAR)
     p_value = max(p_of_power(1), p_locked)
     if not site.is_in_alpha:
         # Without a rhythm beside the line, its power alone is evidence, and far more sensitive.
-        p_value = min(p_value, p_of_power(1 + leniency * max(0, near / noise - _NEAR_ALLOWANCE)))
-    line_filter = white[reach].conj() @ whitener / math.sqrt(power * noise)
-    return Line(
-        site.harmonic, freq_hz, max(p_value, _SMALLEST_P), offset * GRID_SFREQ / n_samples, line_filter
-    )
+        allowance = _ALLOWANCE_AMONG_RHYTHMS if site.is_among_rhythms else _ALLOWANCE_ELSEWHERE
+        p_value = min(p_value, p_of_power(1 + leniency * max(0, near / noise / allowance - 1)))
+    line_filter = white[len(white) // 2].conj() @ whitener / math.sqrt(power * noise)
+    return max(p_value, _SMALLEST_P), offset, line_filter
 
 
 def joint_p_value(lines: list[Line]) -> float:

@@ -1,5 +1,6 @@
 """Evidence that the window holds a response to the flicker, over the stimulus's harmonics."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,9 @@ from realtime_cpd.live.verdict.lines import FLANK_HZ, Line, LineSite, joint_p_va
 
 HARMONICS = (1, 2, 3)
 MAINS_CLEARANCE_HZ = 1.2
+N_FOCUSED = 3
+# As a guide to the response's map, alpha counts as this many earlier responses.
+_ALPHA_WORTH = 2.0
 _MIN_SPAN_S, _MIN_CYCLES = 0.7, 3.5
 
 
@@ -45,15 +49,28 @@ class LockingTest:
     """The test at one nominal frequency. It holds while the conditioner's sources stay as they are."""
 
     def __init__(
-        self, stim_hz: float, conditioner: Conditioner, mains_hz: tuple[float, ...], alpha_hz: float | None
+        self,
+        stim_hz: float,
+        conditioner: Conditioner,
+        mains_hz: tuple[float, ...],
+        alpha_hz: float | None,
+        earlier_responses: Sequence[np.ndarray] = (),
     ) -> None:
+        """`earlier_responses` are patterns over the sources, from data that will not be tested."""
         self._stop_bands = (*mains_hz, conditioner.max_hz)
         # The usual band stays guarded too: a person can have two alpha rhythms, or a wrong calibration.
-        edges_hz = (*alpha_band(alpha_hz), *alpha_band(None))
-        self._sites = [
-            LineSite(h, min(edges_hz) <= h * stim_hz <= max(edges_hz), *_past_noise(conditioner, h * stim_hz))
-            for h in usable_harmonics(stim_hz, mains_hz, conditioner.max_hz)
-        ]
+        low_hz, *_, high_hz = sorted((*alpha_band(alpha_hz), *alpha_band(None)))
+        alpha_scatter, n_alpha = _past_noise(conditioner, (low_hz + high_hz) / 2)
+        self._sites = []
+        for harmonic in usable_harmonics(stim_hz, mains_hz, conditioner.max_hz):
+            freq_hz = harmonic * stim_hz
+            scatter, n_past = _past_noise(conditioner, freq_hz)
+            focus = _focus(scatter, n_past, alpha_scatter, earlier_responses) if n_past and n_alpha else None
+            # Alpha is no pure sine, so where the stimulus lies on it, its harmonics lie on the stimulus's.
+            is_among_rhythms = freq_hz <= high_hz or low_hz <= stim_hz <= high_hz
+            self._sites.append(
+                LineSite(harmonic, low_hz <= freq_hz <= high_hz, is_among_rhythms, scatter, n_past, focus)
+            )
 
     @property
     def is_possible(self) -> bool:
@@ -65,6 +82,26 @@ class LockingTest:
     def at(self, flat: np.ndarray, freq_hz: float) -> Evidence:
         lines = [look_for_line(flat, freq_hz, site, self._stop_bands) for site in self._sites]
         return Evidence(joint_p_value(lines), lines, flat)
+
+
+def _focus(
+    scatter: np.ndarray, n_past: int, alpha_scatter: np.ndarray, earlier_responses: Sequence[np.ndarray]
+) -> np.ndarray | None:
+    """The few directions that show earlier responses best against the noise here.
+
+    Until there are some, alpha stands in: it too comes from the visual cortex.
+    """
+    if len(scatter) <= N_FOCUSED:
+        return None
+    loaded = scatter + np.eye(len(scatter)) * (0.25 * np.trace(scatter) / n_past + 1e-30)
+    whitener = np.linalg.inv(np.linalg.cholesky(loaded))
+    expected = whitener @ alpha_scatter @ whitener.T
+    expected *= _ALPHA_WORTH / (np.trace(expected) + 1e-100)
+    if earlier_responses:
+        patterns = np.array(earlier_responses) @ whitener.T
+        patterns /= np.linalg.norm(patterns, axis=1, keepdims=True) + 1e-100
+        expected += (patterns.conj().T @ patterns).real
+    return whitener.T @ np.linalg.eigh(expected)[1][:, -N_FOCUSED:]
 
 
 def _past_noise(conditioner: Conditioner, freq_hz: float) -> tuple[np.ndarray, int]:
