@@ -9,10 +9,12 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-# The session id keeps the tests apart from real streams on this machine, and from another test run.
+# The ports and the session id keep the tests apart from real streams on this machine, and from another test run.
 LOOPBACK_CONFIG = f"""\
 [ports]
 IPv6 = disable
+BasePort = {20000 + os.getpid() % 40 * 256}
+PortRange = 256
 [multicast]
 ResolveScope = machine
 ListenAddress = 127.0.0.1
@@ -22,7 +24,7 @@ Interfaces = {{127.0.0.1}}
 KnownPeers = {{127.0.0.1}}
 SessionID = rtcpd-tests-{os.getpid()}
 [log]
-level = -2
+level = -3
 """
 
 _config_dir = tempfile.TemporaryDirectory(prefix="rtcpd-tests-")
