@@ -30,16 +30,19 @@ _USUAL_CONFIGS = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.
 def confine_to_this_machine() -> None:
     """Make LSL in this process and its children look for streams at 127.0.0.1 only.
 
-    Call it before any other use of LSL: liblsl reads its configuration once. The lab's session id is
-    kept, or its other programs on this machine could not see our streams.
+    Call it before any other use of LSL: liblsl reads its configuration once. The lab's session id and
+    ports are kept, or its other programs on this machine could not see our streams.
     """
     current = _read_config()
     if _is_loopback(current):
         return
     confined = _new_config()
-    confined.read_dict({**_LOOPBACK, "log": {"level": "-2"}})
-    if current.has_option("lab", "SessionID"):
-        confined["lab"]["SessionID"] = current["lab"]["SessionID"]
+    confined.read_dict({**_LOOPBACK, "log": {"level": "-3"}})
+    # Outlets, inlets and searches share the usual 32 ports, and on loopback no outlet beyond them is found.
+    confined["ports"]["PortRange"] = "128"
+    for section, key in (("lab", "SessionID"), ("ports", "BasePort")):
+        if current.has_option(section, key):
+            confined[section][key] = current[section][key]
     with tempfile.NamedTemporaryFile(
         "w", encoding="utf-8", prefix="rtcpd-", suffix=".cfg", delete=False
     ) as file:
@@ -61,7 +64,7 @@ def load_pylsl() -> ModuleType:
             "and put its path in the environment variable PYLSL_LIB"
         ) from error
     if _config_path() is None:
-        pylsl.set_config_content("[log]\nlevel = -2\n")  # Or liblsl chatters on the console.
+        pylsl.set_config_content("[log]\nlevel = -3\n")  # Or liblsl chatters on the console.
     return pylsl
 
 

@@ -28,7 +28,7 @@ class Receiver:
 
     def __init__(self, found: Found, stream: int, deliver: Callable[[Chunk, float], None]) -> None:
         self.found = found
-        self.is_open = False
+        self.is_open = self.is_measuring_offset = False
         self.started_at = time.monotonic()
         self._stream, self._deliver = stream, deliver
         self._offset_s = 0.0
@@ -51,14 +51,15 @@ class Receiver:
         with contextlib.suppress(*lsl_errors()):
             inlet.info(CONNECT_S)  # Without it the first pull can hang.
             inlet.open_stream(CONNECT_S)
-            self.is_open = True
+            self.is_open = self.is_measuring_offset = True
             deadline = time.monotonic() + CONNECT_S
             while not self._update_offset(inlet, _WAIT_S) and time.monotonic() < deadline:
                 if self._closing.is_set():
-                    return
+                    break
             while not self._closing.is_set():
                 self._pull(inlet)
-        self.is_open = False
+                self.is_measuring_offset = False
+        self.is_open = self.is_measuring_offset = False
 
     def _update_offset(self, inlet: Any, timeout_s: float) -> bool:
         """False where the sender has not answered, as behind a firewall that stops UDP."""

@@ -15,7 +15,7 @@ from stream.messages import Notice
 from stream.settings import Settings
 from stream.source import Chunk, StreamSpec
 
-_LOOK_EVERY_S = 0.1
+_LOOK_EVERY_S, _KEEP_UP_EVERY_S = 0.1, 0.25
 # Streams answer one after the other, and the first may have a rival or a partner.
 _SETTLE_S, _SETTLE_NAMED_S = 1.2, 0.3
 _SAY_WAITING_AFTER_S = 2.0
@@ -35,6 +35,7 @@ class LslSource:
         self._queue: queue.SimpleQueue[Chunk | Notice | Exception] = queue.SimpleQueue()
         self._notices: list[Notice] = []
         self._said: set[str] = set()
+        self._considered: set[str] = set()
         self._began_at = time.monotonic()
         self._candidates_since: float | None = None
         self._discovery = Discovery()
@@ -44,9 +45,12 @@ class LslSource:
 
     @property
     def silent_s(self) -> float:
-        """How long no signal has sent anything."""
-        heard_at = [c.heard_at for c in self.connections if c.is_signal and c.heard_at]
-        return time.monotonic() - max(heard_at) if heard_at else 0.0
+        """How long no signal has sent anything; 0 where samples may be waiting to be read."""
+        signals = [c for c in self.connections if c.is_signal]
+        heard_at = [c.heard_at for c in signals if c.heard_at]
+        if not heard_at or not self._queue.empty() or any(c.receiver.is_measuring_offset for c in signals):
+            return 0.0
+        return time.monotonic() - max(heard_at)
 
     def read(self, timeout_s: float) -> list[Chunk]:
         """Raises InputError where the choice of streams is ambiguous."""
@@ -80,7 +84,7 @@ class LslSource:
 
     def _manage(self) -> None:
         try:
-            while not self._closing.wait(_LOOK_EVERY_S):
+            while not self._closing.wait(_KEEP_UP_EVERY_S if self.connections else _LOOK_EVERY_S):
                 visible = self._discovery.look()
                 if self.connections:
                     self._keep_up(visible)
@@ -157,7 +161,8 @@ class LslSource:
         for connection in self.connections:
             connection.mend(visible, self._taken())
         for found in visible:
-            if found.uid not in self._taken() and not any(c.awaits(found) for c in self.connections):
+            if found.uid not in self._considered and not any(c.awaits(found) for c in self.connections):
+                self._considered.add(found.uid)
                 self._consider(found)
         if sum(found.spec.name == f"{self._prefix}features" for found in visible) > 1:
             self._say(

@@ -36,6 +36,7 @@ class Intake:
     """
 
     def __init__(self, specs: Sequence[StreamSpec], settings: Settings, patience_s: float = 5.0) -> None:
+        self._specs, specs = specs, tuple(specs)  # Another thread may add to the list.
         choice = choose_streams(specs, settings)
         missing = [name for name in choice.missing if name != settings.input.markers]
         if missing or not choice.signals:
@@ -47,7 +48,7 @@ class Intake:
         self.now_s = 0.0
         self.lanes = [Lane(specs[i], settings) for i in choice.signals]
         self.lane_of_stream = dict(zip(choice.signals, self.lanes, strict=True))
-        self._specs, self._settings, self._patience_s = specs, settings, patience_s
+        self._settings, self._patience_s = settings, patience_s
         self._marker_streams, self._n_streams = choice.markers, len(specs)
         self._cues = Cues(settings)
         self._warnings: list[str] = []
@@ -59,8 +60,8 @@ class Intake:
 
     def push(self, chunks: Sequence[Chunk]) -> list[Block]:
         if len(self._specs) > self._n_streams:
-            self._marker_streams = choose_streams(self._specs, self._settings).markers
-            self._n_streams = len(self._specs)
+            specs = tuple(self._specs)
+            self._marker_streams, self._n_streams = choose_streams(specs, self._settings).markers, len(specs)
         heard = []
         for chunk in chunks:
             if chunk.stream in self.lane_of_stream and len(chunk.stamps):

@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Sequence
 
+from realtime_cpd.errors import InputError
 from realtime_cpd.live.results import HopResult
 from stream.messages import (
     Command,
@@ -106,7 +107,10 @@ class Loop(ABC):
             if isinstance(self._calibration.popleft(), StartCalibration):
                 pipeline.engine.start_calibration()
             else:
-                self._outputs.emit(pipeline.engine.finish_calibration())
+                try:
+                    self._outputs.emit(pipeline.engine.finish_calibration())
+                except InputError as error:  # No reason to end a recording.
+                    self._outputs.warn([str(error)])
 
     def _say(self, text: str) -> None:
         self._outputs.emit(Notice("info", text))
