@@ -22,7 +22,7 @@ from realtime_cpd.live.verdict.prominence import prominence
 from realtime_cpd.signals import Channel, SensorType
 
 N_TRACES = 4
-_LEAST_CLEAN_SHARE = 0.4
+_LEAST_CLEAN_SHARE, _CLEAN_AGAIN_SHARE = 0.35, 0.38
 _RHYTHM_ENTER, _RHYTHM_STAY, _RHYTHM_DWELL_S = 2.0, 1.3, 0.5
 _ARTIFACT_RECENT_S = (0.05, 0.25)
 
@@ -45,7 +45,7 @@ class Analyser:
         self._decomposer, self._tracker, self._rhythm = Decomposer(), Tracker(), Latch(_RHYTHM_DWELL_S)
         self._band_hz = widened_band(settings.band_hz, None, max_hz)
         self._feedback = Feedback()
-        self._previous_s = 0.0
+        self._previous_s, self._is_blanked = 0.0, False
         self._traced = {kind: _spread_front_to_back(group) for kind, group in channels.items()}
 
     def analyse(self, time_s: float, flicker: Flicker | None) -> HopResult:
@@ -122,11 +122,9 @@ class Analyser:
 
     def _is_artifact(self, window: Window) -> bool:
         """An artefact is under way, or blanking has left too little of the window."""
-        if window.weights[-self._n_recent :].min() == 0 and self._buffer.is_artifact_under_way(
-            self._n_recent, self._n_samples
-        ):
-            return True
-        return bool(window.weights.mean() < _LEAST_CLEAN_SHARE)
+        clean = window.weights.mean()
+        self._is_blanked = bool(clean < (_CLEAN_AGAIN_SHARE if self._is_blanked else _LEAST_CLEAN_SHARE))
+        return self._is_blanked or self._buffer.is_artifact_under_way(self._n_recent, self._n_samples)
 
     def _has_rhythm(self, time_s: float, sources: Sources, components: Sequence[Component]) -> bool:
         # A response that has just ended is still in the window, and is no rhythm of the brain's own.

@@ -95,18 +95,18 @@ class Background:
         bin_power = (power / np.maximum(power.mean(axis=0), 1e-80)).sum(axis=1)
         # Every bin counts alike, so no narrow peak can shape the background.
         even = band[is_background] * np.sqrt(np.median(bin_power) / (bin_power[is_background, None] + 1e-30))
-        return _real_gram(band), _real_gram(even)
+        return real_gram(band), real_gram(even)
 
     def _separate_slopes(self) -> None:
         """Turn the sources so that slow and fast background fall into different ones, each with its own slope."""
         sources = np.array([block.spectrum @ self.unmixing for block in self._fitted])
         slow = sources[:, within(self.bins_hz, _SLOW_HZ)].reshape(-1, sources.shape[2])
-        turn = np.linalg.eigh(_real_gram(slow))[1]
+        turn = np.linalg.eigh(real_gram(slow))[1]
         self.unmixing, self.mixing, sources = self.unmixing @ turn, self.mixing @ turn, sources @ turn
         self.slope = fit_slope(self.bins_hz, (sources.real**2 + sources.imag**2).mean(axis=0), len(sources))
 
 
-def _real_gram(spectrum: np.ndarray) -> np.ndarray:
+def real_gram(spectrum: np.ndarray) -> np.ndarray:
     parts = np.concatenate((spectrum.real, spectrum.imag))
     return parts.T @ parts
 

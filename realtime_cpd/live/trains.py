@@ -20,6 +20,7 @@ from realtime_cpd.signals import SensorType, Signal, channels_by_type
 
 _NOISE_BINS = (-4, -3, -2, 2, 3, 4)
 _MAX_FREQUENCIES = 64
+_LEAST_LENGTH_SHARE = 0.75
 
 
 class _Sum:
@@ -63,9 +64,14 @@ class TrainAverager:
         if len(self._sums) > _MAX_FREQUENCIES:
             del self._sums[next(iter(self._sums))]
         steady = train.window.weights[_steady_part(len(train.window.weights))]
-        is_cut_short = total.n_trains > 0 and len(train.window.weights) < 0.75 * total.n_samples
+        is_cut_short = (
+            total.n_trains > 0 and len(train.window.weights) < _LEAST_LENGTH_SHARE * total.n_samples
+        )
         if is_cut_short or steady.sum() < max(len(steady) / 2, shortest_span(train.stim_hz)):
             return None
+        if total.n_samples < _LEAST_LENGTH_SHARE * len(train.window.weights):
+            # It was the earlier trains that were cut short.
+            total = self._sums[train.stim_hz] = _Sum()
         total.add(train.window)
         return self._decompose(total.mean(), total.n_trains, train)
 

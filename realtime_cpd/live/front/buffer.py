@@ -16,7 +16,7 @@ HIGH_PASS_HZ = 0.7
 MAINS_NOTCH_HZ = 1.5
 # The slow band sees a blink late, so blanking reaches further back than forward.
 _BLANK_BEFORE, _BLANK_AFTER, _BLANK_RAMP = to_samples(0.2), to_samples(0.02), to_samples(0.08)
-_BLINK, _PAUSE, _LONGER_THAN_BLINK = to_samples(0.15), to_samples(0.25), to_samples(1.4)
+_BLINK, _PAUSE, _LONGER_THAN_BLINK = to_samples(0.15), to_samples(0.15), to_samples(1.5)
 _OUTLIER_CHECK = to_samples(0.25)
 
 
@@ -65,14 +65,15 @@ class GridBuffer:
 
     def is_artifact_under_way(self, n_recent: int, n_samples: int) -> bool:
         """Whether a good channel had one in the newest samples. What rings on after a blink is only blanked."""
-        good = self._good_since <= self.index - n_samples
-        flags = self._flags.newest(_LONGER_THAN_BLINK + n_recent)[:, good].max(axis=1)
-        flagged = np.flatnonzero(flags)
-        if not flags[-n_recent:].any():
+        flags = self._flags.newest(_LONGER_THAN_BLINK + _PAUSE + n_recent)
+        if not flags[-_PAUSE - n_recent :].any():
             return False
-        starts = flagged[np.diff(flagged, prepend=-len(flags)) > _PAUSE]
-        age = len(flags) - n_recent - starts[-1]
-        return bool((flags[-n_recent:] == FAST).any() or not _BLINK < age < _LONGER_THAN_BLINK - _PAUSE)
+        flags = flags[:, self._good_since <= self.index - n_samples].max(axis=1)
+        if not len(flagged := np.flatnonzero(flags)) or flagged[-1] < _LONGER_THAN_BLINK:
+            return False
+        start = flagged[np.diff(flagged, prepend=-len(flags)) > 2 * _PAUSE][-1]
+        is_blink = flagged[-1] - start < _LONGER_THAN_BLINK - _PAUSE and FAST not in flags[start:]
+        return not is_blink or len(flags) - n_recent - start <= _BLINK
 
     def lacks_data(self, n_samples: int) -> bool:
         """Whether any channel was without values during the newest samples."""

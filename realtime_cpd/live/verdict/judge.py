@@ -17,7 +17,7 @@ from realtime_cpd.signals import SensorType
 # The brain needs this long to answer, so the first moments of a train are not tested.
 LATENCY_S = 0.15
 # Multiples of the false-alarm rate. Together they keep noise `entrained` for less than that share of the time.
-ENTER, LEAVE = 0.35, 4.0
+ENTER, LEAVE = 0.3, 3.5
 DWELL_S = 0.3
 _CANDIDATES_PER_S = 20
 _SHORTEST_SEARCH_S = 1.5

@@ -5,8 +5,8 @@ confined to the line, as it would not be for a free rhythm whose phase drifts? d
 """
 
 import math
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import special
@@ -28,6 +28,7 @@ _SMALLEST_P = 1e-30
 class LineSite:
     """Where a line is looked for, and the noise there in earlier windows.
 
+    `past_excess` is the mean scatter of the earlier bins close to the line less that of the farther ones.
     `focus` (source, few) are the directions in which a response is most likely, where there are many.
     """
 
@@ -36,7 +37,14 @@ class LineSite:
     is_among_rhythms: bool
     past_scatter: np.ndarray
     n_past: int
+    past_excess: np.ndarray
     focus: np.ndarray | None
+
+    @cached_property
+    def focused(self) -> "LineSite":
+        assert self.focus is not None
+        scatter, excess = (self.focus.T @ m @ self.focus for m in (self.past_scatter, self.past_excess))
+        return replace(self, past_scatter=scatter, past_excess=excess, focus=None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +66,9 @@ def look_for_line(flat: np.ndarray, stim_hz: float, site: LineSite, stop_bands: 
     is_flank = _flanks(n_samples, stim_hz, site.harmonic, stop_bands)
     reach = len(is_flank) // 2
     bins = bins_around(flat, freq_hz, reach)
-    p_value, offset, line_filter = _test(bins, is_flank, site.past_scatter, site, n_samples)
+    p_value, offset, line_filter = _test(bins, is_flank, site, n_samples)
     if (focus := site.focus) is not None:
-        narrow = _test(bins @ focus, is_flank, focus.T @ site.past_scatter @ focus, site, n_samples)
+        narrow = _test(bins @ focus, is_flank, site.focused, n_samples)
         if narrow[0] < p_value:
             offset, line_filter = narrow[1], focus @ narrow[2]
         p_value = 2 / (1 / p_value + 1 / narrow[0])
@@ -68,10 +76,10 @@ def look_for_line(flat: np.ndarray, stim_hz: float, site: LineSite, stop_bands: 
 
 
 def _test(
-    bins: np.ndarray, is_flank: np.ndarray, past_scatter: np.ndarray, site: LineSite, n_samples: int
+    bins: np.ndarray, is_flank: np.ndarray, site: LineSite, n_samples: int
 ) -> tuple[float, float, np.ndarray]:
     """The middle bin's p-value, by how many bins its frequency is off, and its filter."""
-    white, whitener, level, spread = whiten(bins, is_flank, past_scatter, site.n_past)
+    white, whitener, level, spread = whiten(bins, is_flank, site.past_scatter, site.n_past)
     power, near, share, offset = line_statistics(white)
     n_sources, n_flanks = white.shape[1], np.count_nonzero(is_flank)
     noise = level / n_sources
@@ -83,12 +91,14 @@ def _test(
 
     leniency = _line_like(NARROWEST_ALPHA_HZ if site.is_in_alpha else NARROWEST_OTHER_HZ, n_samples)
     p_locked = (1 + share / max(1e-12, 1 - share) / leniency) ** (-2 * N_NEAR)
+    line_filter = white[len(white) // 2].conj() @ whitener / math.sqrt(power * noise)
     p_value = max(p_of_power(1), p_locked)
     if not site.is_in_alpha:
-        # Without a rhythm beside the line, its power alone is evidence, and far more sensitive.
+        # Without a rhythm beside the line, now or earlier, its power alone is evidence, and far more sensitive.
         allowance = _ALLOWANCE_AMONG_RHYTHMS if site.is_among_rhythms else _ALLOWANCE_ELSEWHERE
-        p_value = min(p_value, p_of_power(1 + leniency * max(0, near / noise / allowance - 1)))
-    line_filter = white[len(white) // 2].conj() @ whitener / math.sqrt(power * noise)
+        earlier = np.vdot(line_filter, site.past_excess @ line_filter).real
+        rhythm = max(0, near / noise / allowance - 1, earlier)
+        p_value = min(p_value, p_of_power(1 + leniency * rhythm))
     return max(p_value, _SMALLEST_P), offset, line_filter
 
 

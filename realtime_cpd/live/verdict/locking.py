@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from realtime_cpd.live.background import real_gram
 from realtime_cpd.live.conditioning import Conditioner
 from realtime_cpd.live.grid import GRID_SFREQ, to_samples
 from realtime_cpd.live.labels import alpha_band
@@ -14,6 +15,7 @@ from realtime_cpd.live.verdict.lines import FLANK_HZ, Line, LineSite, joint_p_va
 HARMONICS = (1, 2, 3)
 MAINS_CLEARANCE_HZ = 1.2
 N_FOCUSED = 3
+_CLOSE_HZ = 1.1
 # As a guide to the response's map, alpha counts as this many earlier responses.
 _ALPHA_WORTH = 2.0
 _MIN_SPAN_S, _MIN_CYCLES = 0.7, 3.5
@@ -60,16 +62,18 @@ class LockingTest:
         self._stop_bands = (*mains_hz, conditioner.max_hz)
         # The usual band stays guarded too: a person can have two alpha rhythms, or a wrong calibration.
         low_hz, *_, high_hz = sorted((*alpha_band(alpha_hz), *alpha_band(None)))
-        alpha_scatter, n_alpha = _past_noise(conditioner, (low_hz + high_hz) / 2)
+        alpha_scatter, n_alpha, _ = _past_noise(conditioner, (low_hz + high_hz) / 2)
         self._sites = []
         for harmonic in usable_harmonics(stim_hz, mains_hz, conditioner.max_hz):
             freq_hz = harmonic * stim_hz
-            scatter, n_past = _past_noise(conditioner, freq_hz)
+            scatter, n_past, excess = _past_noise(conditioner, freq_hz)
             focus = _focus(scatter, n_past, alpha_scatter, earlier_responses) if n_past and n_alpha else None
             # Alpha is no pure sine, so where the stimulus lies on it, its harmonics lie on the stimulus's.
             is_among_rhythms = freq_hz <= high_hz or low_hz <= stim_hz <= high_hz
             self._sites.append(
-                LineSite(harmonic, low_hz <= freq_hz <= high_hz, is_among_rhythms, scatter, n_past, focus)
+                LineSite(
+                    harmonic, low_hz <= freq_hz <= high_hz, is_among_rhythms, scatter, n_past, excess, focus
+                )
             )
 
     @property
@@ -104,8 +108,11 @@ def _focus(
     return whitener.T @ np.linalg.eigh(expected)[1][:, -N_FOCUSED:]
 
 
-def _past_noise(conditioner: Conditioner, freq_hz: float) -> tuple[np.ndarray, int]:
+def _past_noise(conditioner: Conditioner, freq_hz: float) -> tuple[np.ndarray, int, np.ndarray]:
+    """The fields of a `LineSite` that come from earlier windows."""
     bins_hz, spectra = conditioner.past_sources(freq_hz, FLANK_HZ)
-    gain = np.abs(1 - PRE_EMPHASIS * np.exp(-2j * np.pi * bins_hz / GRID_SFREQ))
-    parts = np.concatenate((spectra.real, spectra.imag)) * np.tile(gain, 2)[:, None]
-    return parts.T @ parts, len(spectra)
+    spectra = spectra * np.abs(1 - PRE_EMPHASIS * np.exp(-2j * np.pi * bins_hz / GRID_SFREQ))[:, None]
+    is_close = np.abs(bins_hz - freq_hz) <= _CLOSE_HZ
+    close, far = real_gram(spectra[is_close]), real_gram(spectra[~is_close])
+    n_close, n_far = np.count_nonzero(is_close), np.count_nonzero(~is_close)
+    return close + far, len(spectra), close / n_close - far / n_far if n_close and n_far else 0 * close
