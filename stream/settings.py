@@ -255,13 +255,13 @@ def _read_file(config: Path) -> dict[str, Any]:
 def _parse_toml(config: Path) -> dict[str, Any]:
     text = read_text(config)
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(text.replace("\u00a0", " "))  # text pasted from a web page has such blanks
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
         raise InputError(
-            f"{config} is not valid TOML: {error}, in {line.strip()[:80]!r}. Write each key once, numbers with "
-            "a decimal point, text in straight quotes, and Windows paths in 'single quotes'"
+            f"{config} is not valid TOML: {error}, in {line.strip()[:80]!r}. Write each key once, "
+            "numbers with a decimal point, text in straight quotes, and Windows paths in 'single quotes'"
         ) from None
 
 

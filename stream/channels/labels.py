@@ -25,18 +25,18 @@ _ELECTRODE = re.compile(
     r"(n|fp|afp|af|aff|f|ffc|fft|fc|ft|fcc|ftt|c|t|ccp|ttp|cp|tp|cpp|tpp|p|ppo|po|poo|o|oi|i)(z|[1-9]h?|10h?)"
     r"|[am][12]"
 )
-_PHOTODIODE = re.compile(r"photo.*|foto.*|diode|opto.*|light.*|lux|ldr|strobe|flash")
+_PHOTODIODE = re.compile(r"phot.*|foto.*|diode|opto.*|light.*|lux|ldr|strobe|flash")
 _TRIGGER = re.compile(
-    r"d?trig.*|trg|tr|sti|stim|stimulus|stimulation|status|mark|markers?|mrk|mkr|events?|ttl|uppt|din"
+    r"d?trig.*|trg|tr|sti|stim|stimulus|stimulation|status|mark|marker.*|mrk|mkr|events?|ttl|uppt|din"
 )
 _OTHER = re.compile(
     r".*(eog|ecg|ekg|emg).*|eye.*|gaze.*|pupil.*|chin|resp.*|breath.*|thor.*|abd.*|.*flow|snore|pleth|ppg|pulse"
     r"|heart.*|hr|bpm|spo|sao|osat|gsr|eda|temp|temperature|bio|ergo?|acc[xyz]?|accel.*|gyr.*|magnetometer[xyz]"
     r"|quat.*|mot|motion|mems|mocap|position|orientation|audio|mic|sound|video.*|batt.*|count.*|cnt|index|idx"
-    r"|seq.*|packet.*|package.*|pkg|time|times|timestamps?|clock|sclk|date|epoch|unnamed|valid.*|interpolated"
+    r"|seq.*|packet.*|package.*|pkg|time|times|timestamps?|clock|sclk|date|epoch|unnamed|valid.*|interpol.*"
     r"|quality|cq|eq|hsi|imp|impedances?|resistance|rssi|headband.*|delta|theta|alpha|beta|gamma|pow|fft|psd"
     r"|band.*|focus|digital|dig|analog|other|unused|used|annotations?|c?hpi|hlc|ias|syst|exci|gof|dipole"
-    r"|fnirs|nirs|hbo|hbr|control|sync|saw"
+    r"|fnirs|nirs|hbo|hbr|control|sync|saw|hardware.*|.*hardware"
 )
 _AUXILIARY = re.compile(r"aux.*|misc|ext|external|ex|bip|dc|adc|uadc")
 _REFERENCE = {"ref", "reref", "reference", "gnd", "ground", "cms", "drl"}

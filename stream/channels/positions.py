@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from realtime_cpd.errors import InputError
 from stream.channels.labels import electrodes_in
 from stream.files.tables.small import read_small_table
-from stream.files.text import read_head
+from stream.files.text import read_head, read_text
 
 Position = tuple[float, float, float]
 
@@ -80,9 +81,15 @@ def _read_xyz_table(path: Path) -> dict[str, Position] | None:
 def _read_with_mne(path: Path) -> dict[str, Position]:
     import mne
 
-    readers = {".fif": mne.channels.read_dig_fif, ".bvct": mne.channels.read_dig_captrak}
+    suffix = path.suffix.lower()
+    reader = mne.channels.read_dig_captrak if suffix == ".bvct" else mne.channels.read_custom_montage
     try:
-        return _in_head_frame(readers.get(path.suffix.lower(), mne.channels.read_custom_montage)(path))
+        if suffix == ".fif":
+            return _in_head_frame(mne.channels.read_dig_fif(path))
+        with TemporaryDirectory(prefix="rtcpd-") as folder:  # MNE takes only UTF-8 and lower-case endings
+            copy = Path(folder) / f"montage{suffix}"
+            copy.write_text(read_text(path), encoding="utf-8")
+            return _in_head_frame(reader(copy))
     except Exception as error:  # MNE's readers raise whatever their parsing runs into
         raise InputError(
             f"{path} cannot be read as a montage ({error}): give a table with the columns name, x, y and z, "

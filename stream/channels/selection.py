@@ -9,14 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from realtime_cpd.errors import InputError
+from realtime_cpd.live.checks import MIN_SFREQ
 from realtime_cpd.live.settings import MAX_CHANNELS, MAX_SFREQ
 from realtime_cpd.signals import Channel, Signal
 from stream.channels.labels import Role, electrodes_in, role_of, sensor_type_of, words
 from stream.channels.positions import electrode_positions, in_metres
 from stream.settings import Settings
 from stream.source import StreamSpec
-
-MIN_SFREQ = 32.0
 
 _UNITS = {"µV": "uv µv μv microvolt microvolts -6", "mV": "mv millivolt millivolts -3", "V": "v volt volts"}
 # Neuromag's sum channels hold the whole code, and its other STI channels one bit each.
@@ -37,7 +36,7 @@ class ChannelSelection:
 def select_channels(
     spec: StreamSpec, settings: Settings, preview: np.ndarray | None = None
 ) -> ChannelSelection:
-    """The channels to analyse. A `preview` of samples (n, channels) exposes counters without a label."""
+    """The channels to analyse. A `preview` of samples (n, channels) exposes unlabelled counters."""
     check_rate(spec)
     return find_channels(spec, settings, preview)
 
@@ -45,8 +44,8 @@ def select_channels(
 def check_rate(spec: StreamSpec) -> None:
     if not MIN_SFREQ <= spec.sfreq <= MAX_SFREQ:
         raise InputError(
-            f"{spec.name} has a rate of {spec.sfreq:g} Hz, and rtcpd takes {MIN_SFREQ:g} to {MAX_SFREQ:g} Hz: "
-            "record or resample it at a rate in that range"
+            f"{spec.name} has a rate of {spec.sfreq:g} Hz, and rtcpd takes {MIN_SFREQ:g} to "
+            f"{MAX_SFREQ:g} Hz: record or resample it at a rate in that range"
         )
 
 
@@ -81,7 +80,7 @@ def channel_names(spec: StreamSpec) -> list[str]:
     seen: Counter[str] = Counter()
     names = []
     for number, channel in enumerate(spec.channels, start=1):
-        label = channel.label.strip() or f"Ch{number}"
+        label = " ".join(channel.label.split()) or f"Ch{number}"
         seen[label] += 1
         names.append(label if seen[label] == 1 else f"{label} ({seen[label]})")
     return names

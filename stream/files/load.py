@@ -24,7 +24,7 @@ _AFTER_THE_END_S = 10.0  # by then the slowest flashes are overdue
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """For each signal its `samples` (n, channels) and their repaired `times`, in seconds from the first sample.
+    """For each signal its `samples` (n, channels) and their repaired `times`, from the first sample.
 
     Samples are in the file's units. Gaps, such as those between epochs, show as jumps in `times`.
     """

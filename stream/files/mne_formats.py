@@ -1,5 +1,6 @@
 """Opens what MNE reads: FIF, EDF, BDF, GDF, BrainVision, EEGLAB and the makers' own formats."""
 
+import bisect
 import re
 import warnings
 from collections.abc import Callable, Iterator
@@ -11,7 +12,10 @@ import mne
 
 from realtime_cpd.errors import InputError
 from stream.channels.labels import Role, role_of
+from stream.files.brainvision import tidy_header
 from stream.source import RawChannel
+
+MARKERS_OUTSIDE = "Some markers lie outside the recording and are left out."
 
 _EDF_FAMILY = (".edf", ".bdf", ".gdf")
 # MNE's other warnings concern its own conventions.
@@ -21,7 +25,7 @@ _TELLING_WARNINGS = {
         "The file was recorded with active shielding and has not been through MaxFilter: "
         "the field maps are distorted."
     ),
-    "outside data range": "Some markers lie outside the recording and are left out.",
+    "outside data range": MARKERS_OUTSIDE,
     "split raw file|next file": "The recording goes on in a further file, which is missing.",
 }
 
@@ -29,11 +33,7 @@ _TELLING_WARNINGS = {
 @contextmanager
 def reading(path: Path, notes: list[str]) -> Iterator[None]:
     """Turns MNE's failures into one message, and adds the warnings that matter to `notes`."""
-    with (
-        warnings.catch_warnings(record=True) as caught,
-        mne.use_log_level("WARNING"),
-        mne.utils.catch_logging(),
-    ):
+    with warnings.catch_warnings(record=True) as caught, mne.utils.catch_logging(verbose="WARNING"):
         warnings.simplefilter("always")
         try:
             yield
@@ -41,8 +41,8 @@ def reading(path: Path, notes: list[str]) -> Iterator[None]:
             raise
         except FileNotFoundError as error:
             raise InputError(
-                f"{path} needs another file that is missing ({error}): keep the files of a recording together "
-                "under their original names"
+                f"{path} needs another file that is missing ({error}): keep the files of a recording "
+                "together under their original names"
             ) from error
         except Exception as error:  # a damaged file can fail anywhere in a reader
             reason = " ".join(str(error).split())[:300] or type(error).__name__
@@ -58,7 +58,9 @@ def read_with_mne(path: Path, suffix: str) -> Any:
     """A Raw, an Epochs or a list of Evoked, with its samples still on disk where the format allows."""
     if suffix in (".fif", ".fif.gz"):
         return _first_that_reads(
-            lambda: mne.io.read_raw_fif(path, allow_maxshield=True, on_split_missing="warn"),
+            lambda: _without_cut_end(
+                mne.io.read_raw_fif(path, allow_maxshield=True, on_split_missing="warn")
+            ),
             lambda: mne.read_epochs(path, proj=False, preload=False),
             lambda: mne.read_evokeds(path, proj=False, allow_maxshield=True),
         )
@@ -66,6 +68,9 @@ def read_with_mne(path: Path, suffix: str) -> Any:
         return _first_that_reads(lambda: mne.io.read_raw_eeglab(path), lambda: mne.read_epochs_eeglab(path))
     if suffix in _EDF_FAMILY:
         return _read_edf_family(path, suffix)
+    if suffix == ".vhdr":
+        with tidy_header(path) as header:
+            return mne.io.read_raw_brainvision(header)
     return mne.io.read_raw(path)
 
 
@@ -97,6 +102,22 @@ def _first_that_reads(*readers: Callable[[], Any]) -> Any:
         if not isinstance(found, list) or found:
             return found
     raise errors[0]
+
+
+def _without_cut_end(raw: Any) -> Any:
+    """MNE counts a FIF file's last buffer even where only a part of it was written."""
+
+    def is_cut(sample: int) -> bool:
+        try:
+            raw.get_data(0, sample, sample + 1)
+        except (ValueError, RuntimeError):
+            return True
+        return False
+
+    if not is_cut(raw.n_times - 1):
+        return raw
+    warnings.warn("truncated", stacklevel=1)
+    return raw.crop(tmax=(bisect.bisect(range(raw.n_times), False, key=is_cut) - 1) / raw.info["sfreq"])
 
 
 def _read_edf_family(path: Path, suffix: str) -> Any:

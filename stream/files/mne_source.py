@@ -1,8 +1,6 @@
 """MNE's Raw, Epochs and Evoked objects as a source, with their annotations as a marker stream."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,40 +9,26 @@ import numpy as np
 
 from realtime_cpd.errors import InputError
 from stream.channels.labels import Role, role_of
+from stream.files.edf_timeline import Timeline
 from stream.files.mne_formats import declared_channels, reading
 from stream.files.source import SIGNAL_TYPE, FileSource, Piece, marker_spec
+from stream.files.stretches import lay_out
 from stream.source import Chunk, StreamSpec
 from stream.stimulus.meaning import duration_note
-
-EPOCH_GAP_S = 1.0
 
 _BLOCK_S = 2.0
 
 
-@dataclass(frozen=True)
-class _Stretch:
-    """Samples without a break. `read(start, stop)` gives (channels, n); `first` counts from time 0."""
-
-    first: int
-    length: int
-    read: Callable[[int, int], np.ndarray]
-
-
-@dataclass(frozen=True, order=True)
-class _Marker:
-    onset_s: float
-    text: str
-    duration_s: float
-
-
 class MneSource(FileSource):
-    """Stamps are seconds from the first sample. Epochs and averages follow each other with a gap between."""
+    """Stamps are seconds from the first sample, and jump where the recording has a break."""
 
-    def __init__(self, path: Path, data: Any, has_types: bool = True) -> None:
+    def __init__(
+        self, path: Path, data: Any, has_types: bool = True, timeline: Timeline | None = None
+    ) -> None:
         data = [data] if isinstance(data, mne.Evoked) else data
         info = data[0].info if isinstance(data, list) else data.info
         self._sfreq = float(info["sfreq"])
-        self._stretches, markers = _contents(data, self._sfreq)
+        self._stretches, markers = lay_out(data, self._sfreq, timeline)
         if not any(stretch.length for stretch in self._stretches):
             raise InputError(f"{path} holds no samples: the recording was stopped before any came")
         signal = StreamSpec(path.name, SIGNAL_TYPE, self._sfreq, declared_channels(info, has_types))
@@ -82,39 +66,3 @@ class MneSource(FileSource):
                 samples[:, self._scaled_triggers] *= 1e6
                 stamps = (stretch.first + np.arange(start, stop)) / self._sfreq
                 yield Piece(Chunk(0, samples, stamps), stamps)
-
-
-def _contents(data: Any, sfreq: float) -> tuple[list[_Stretch], list[_Marker]]:
-    if isinstance(data, mne.io.BaseRaw):
-        markers = [
-            _Marker(float(note["onset"] - data.first_time), str(note["description"]), float(note["duration"]))
-            for note in data.annotations
-        ]
-        return [_Stretch(0, data.n_times, lambda start, stop: data.get_data(None, start, stop))], markers
-    stretches, markers, first = [], [], 0
-    for name, times, read in _epochs(data):
-        stretches.append(_Stretch(first, len(times), read))
-        # An epoch's event is at its time 0, and holds to its end.
-        lead_s = min(max(-float(times[0]), 0.0), (len(times) - 1) / sfreq)
-        markers.append(_Marker(first / sfreq + lead_s, name, len(times) / sfreq - lead_s))
-        first += len(times) + round(EPOCH_GAP_S * sfreq)
-    return stretches, markers
-
-
-def _epochs(data: Any) -> Iterator[tuple[str, np.ndarray, Callable[[int, int], np.ndarray]]]:
-    if isinstance(data, list):
-        for evoked in data:
-            yield evoked.comment or "average", evoked.times, partial(_columns, evoked.data)
-        return
-    data.drop_bad()  # until then, epochs that are cut from a Raw on demand have no fixed number
-    names = {code: name for name, code in data.event_id.items()}
-    for index, code in enumerate(data.events[:, 2]):
-        yield str(names.get(code, code)), data.times, partial(_epoch_columns, data, index)
-
-
-def _columns(samples: np.ndarray, start: int, stop: int) -> np.ndarray:
-    return samples[:, start:stop]
-
-
-def _epoch_columns(epochs: Any, index: int, start: int, stop: int) -> np.ndarray:
-    return epochs.get_data(item=[index])[0, :, start:stop]

@@ -5,6 +5,7 @@ from pathlib import Path
 from realtime_cpd.errors import InputError
 from stream.channels.selection import check_rate
 from stream.choice import check_channel_names, choose_streams, list_candidates
+from stream.files.edf_timeline import read_timeline
 from stream.files.source import FileSource
 from stream.files.tables.source import TableSource
 from stream.files.text import read_head
@@ -18,7 +19,7 @@ _UNTYPED = (".edf", ".bdf", ".gdf", ".vhdr", ".ahdr", ".set", ".cnt", ".nxe", ".
 _TYPED = (".fif", ".fif.gz", ".ds", ".con", ".sqd", ".mff", ".cdt", ".nedf")
 _HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}
 
-RECORDING_SUFFIXES = (*_XDF, *filter(None, _TABLES), *_UNTYPED, *_TYPED)
+RECORDING_SUFFIXES = tuple(s for s in _XDF + _TABLES + _UNTYPED + _TYPED if s and s not in _HEADER_OF)
 
 
 def open_recording(path: Path, settings: Settings) -> FileSource:
@@ -34,8 +35,11 @@ def inspect_recording(path: Path, settings: Settings) -> FileSource:
     source = _open(_header_file(Path(path)), settings)
     choice = choose_streams(source.streams, settings)
     found = list_candidates(source.streams)
-    if choice.missing:
-        raise InputError(f"{path} has no stream {choice.missing[0]} with samples. Choose among:\n{found}")
+    for name in choice.missing:
+        is_silent = any(name in (spec.name, spec.source_id) for spec in source.empty_streams)
+        if not (is_silent and name == settings.input.markers):
+            raise InputError(f"{path} has no stream {name} with samples. Choose among:\n{found}")
+        source.warnings.append(f"The marker stream {name} is empty.")
     if not choice.signals:
         raise InputError(
             f"{path} has no samples of EEG or MEG. If one of its streams is a brain signal, name it with "
@@ -51,9 +55,10 @@ def replay_obstacle(source: FileSource, settings: Settings) -> str | None:
     """Why the recording cannot be replayed with these settings, if it cannot."""
     window_s = settings.engine.window_s
     if source.stretch_s < window_s:
-        what = "it lasts" if source.stretch_s == source.duration_s else "its epochs last"
+        what = "it lasts" if source.stretch_s == source.duration_s else "its longest unbroken part lasts"
         remedy = "give a shorter --window" if source.stretch_s >= 1 else "use a longer recording"
-        return f"{source.path} is too short: {what} {source.stretch_s:.3g} s, and a window is {window_s:g} s; {remedy}"
+        lengths = f"{what} {source.stretch_s:.3g} s, and a window is {window_s:g} s"
+        return f"{source.path} is too short: {lengths}; {remedy}"
     try:
         for index in choose_streams(source.streams, settings).signals:
             check_rate(source.streams[index])
@@ -89,11 +94,13 @@ def _open(path: Path, settings: Settings) -> FileSource:
             f"{path} is of no format that rtcpd reads: give XDF, FIF, EDF, BDF, GDF, BrainVision (.vhdr), "
             "EEGLAB (.set), or a table saved as .csv, .tsv or .txt"
         )
-    from stream.files.mne_formats import read_with_mne, reading
+    from stream.files.mne_formats import MARKERS_OUTSIDE, read_with_mne, reading
     from stream.files.mne_source import MneSource
 
     notes: list[str] = []
     with reading(path, notes):
-        source = MneSource(path, read_with_mne(path, suffix), has_types=suffix in _TYPED)
-    source.warnings += notes
+        data = read_with_mne(path, suffix)
+        timeline = read_timeline(path) if suffix in (".edf", ".bdf") else None
+        source = MneSource(path, data, suffix in _TYPED, timeline)
+    source.warnings += [note for note in notes if not (timeline and note == MARKERS_OUTSIDE)]
     return source

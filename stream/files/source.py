@@ -67,6 +67,7 @@ class FileSource(ABC):
         self.path = path
         self.streams = tuple(streams)
         self.lengths = tuple(lengths)
+        self.empty_streams: list[StreamSpec] = []
         self.warnings: list[str] = []
         self.duration_s = self.stretch_s = self.position_s = self.origin = 0.0
         self.chunk_s = 0.05
@@ -86,7 +87,7 @@ class FileSource(ABC):
         return [piece.chunk for piece in pieces]
 
     def seek(self, time_s: float) -> None:
-        """Go on from this time. The next read brings the earlier markers too, since a train may be running."""
+        """Go on from this time. The next read brings the earlier markers too: a train may be running."""
         self.close()
         self._reader = None
         self.position_s = self._from_s = min(max(time_s, 0.0), self.duration_s)

@@ -4,8 +4,9 @@ from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from realtime_cpd.live.checks import MIN_SFREQ
 from realtime_cpd.signals import Channel, SensorType, Stimulus, channels_by_type
-from stream.channels.selection import MIN_SFREQ, ChannelSelection, channel_names, find_channels
+from stream.channels.selection import ChannelSelection, channel_names, find_channels
 from stream.choice import choose_streams
 from stream.files.load import Reading
 from stream.files.open import inspect_recording, replay_obstacle
@@ -68,8 +69,12 @@ def summarize(path: Path, settings: Settings) -> Summary:
 def _read_through(source: FileSource, settings: Settings, summary: Summary) -> list[ChannelSelection]:
     reading = Reading(source, settings)
     lanes = dict(zip(choose_streams(source.streams, settings).signals, reading.intake.lanes, strict=True))
-    decoder = TriggerDecoder()
-    for chunks, _ in reading.steps():
+    decoder, waiting = TriggerDecoder(), []
+    for arrived, _ in reading.steps():
+        waiting += arrived
+        if reading.intake.signals is None:  # the first samples have a say in the choice of channels
+            continue
+        chunks, waiting = waiting, []
         picks = [(i, lane.selection.trigger_pick) for i, lane in lanes.items()]
         stream, pick = next(((i, pick) for i, pick in picks if pick is not None), (None, None))
         for chunk in (chunk for chunk in chunks if chunk.stream == stream):
@@ -80,7 +85,7 @@ def _read_through(source: FileSource, settings: Settings, summary: Summary) -> l
     summary.warnings = reading.take_warnings()
     if n_late := sum(train.onset_s >= source.duration_s for train in summary.trains):
         summary.warnings.append(
-            f"Trains that start after the recording's end: {n_late}. Onsets are seconds from the first sample."
+            f"Trains that start after the end: {n_late}. Onsets are seconds from the first sample."
         )
     return [lane.selection for lane in lanes.values()]
 
@@ -89,9 +94,8 @@ def _trains(stimuli: list[Stimulus]) -> list[Stimulus]:
     """The stimuli that flicker, each ended by the next at the latest."""
     trains = []
     for stimulus, following in zip(stimuli, [*stimuli[1:], None], strict=False):
-        limits = [stimulus.duration_s, following and following.onset_s - stimulus.onset_s]
+        limits = [stimulus.duration_s] if stimulus.duration_s else []
+        limits += [following.onset_s - stimulus.onset_s] if following else []
         if stimulus.stim_hz:
-            trains.append(
-                Stimulus(stimulus.onset_s, stimulus.stim_hz, min(filter(None, limits), default=None))
-            )
+            trains.append(Stimulus(stimulus.onset_s, stimulus.stim_hz, min(limits, default=None)))
     return trains

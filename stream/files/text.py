@@ -6,7 +6,8 @@ from typing import TextIO
 
 from realtime_cpd.errors import InputError
 
-_PROBE_BYTES = 1 << 20
+_PROBE_BYTES = 1 << 16
+_WINDOWS_TEXT = "rtcpd-windows-text"
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -40,7 +41,7 @@ def open_text(path: Path) -> TextIO:
     # Zeros at the very end are what a crash leaves; anywhere else they mark a binary file.
     if "\0" in head.decode(encoding, errors="replace").rstrip("\0"):
         raise InputError(f"{path} holds binary data, not text: check that it is the right file")
-    return path.open(encoding=encoding, errors="replace")
+    return path.open(encoding=encoding, errors=_WINDOWS_TEXT if encoding.startswith("utf-8") else "replace")
 
 
 def read_text(path: Path) -> str:
@@ -56,8 +57,13 @@ def _detect_encoding(head: bytes) -> str:
     for high_bytes, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
         if high_bytes.count(0) > len(high_bytes) / 2:
             return encoding
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return "cp1252"
     return "utf-8"
+
+
+def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
+    """What is no UTF-8 is taken for Windows' western code page, so a file may even mix the two."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+codecs.register_error(_WINDOWS_TEXT, _as_windows_text)

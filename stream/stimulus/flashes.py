@@ -16,6 +16,7 @@ class FlashRun:
         self.onset_s = self.last_s = time_s
         self.count = 1
         self._beat = 0
+        self._has_just_missed = False
         self._mean_beat = self._mean_s = 0.0
         self._beat_beat = self._beat_time = self._time_time = 0.0
 
@@ -34,10 +35,14 @@ class FlashRun:
         return self.last_s + (1 + _MAX_MISSED + _TOLERANCE) * self.period_s + _LATE_MARKER_S
 
     @property
+    def jitter_s(self) -> float:
+        residual = max(self._time_time - self._beat_time * self.period_s, 0.0)
+        return math.sqrt(residual / max(self.count - 2, 1))
+
+    @property
     def error_hz(self) -> float:
         """Standard error of the frequency."""
-        residual = max(self._time_time - self._beat_time * self.period_s, 0.0)
-        return math.sqrt(residual / max(self.count - 2, 1) / self._beat_beat) / self.period_s**2
+        return self.jitter_s / math.sqrt(self._beat_beat) / self.period_s**2
 
     def agrees_with(self, stim_hz: float) -> bool:
         return abs(1 / self.period_s - stim_hz) <= max(3 * self.error_hz, _NEGLIGIBLE * stim_hz)
@@ -50,8 +55,10 @@ class FlashRun:
     def add(self, time_s: float, may_miss: bool) -> bool:
         """Takes the flash if it is on the beat."""
         beats = self._beats_until(time_s)
-        if not 1 <= beats <= 1 + (_MAX_MISSED if may_miss else 0):
+        # Missing every other flash is no loss, but half the rate.
+        if not 1 <= beats <= 1 + (_MAX_MISSED if may_miss and not self._has_just_missed else 0):
             return False
+        self._has_just_missed = beats > 1
         self.count += 1
         self._beat += beats
         self.last_s = time_s

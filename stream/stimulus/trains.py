@@ -10,9 +10,11 @@ from stream.stimulus.flashes import FlashRun
 from stream.stimulus.meaning import Meaning, code_key, read_marker
 from stream.stimulus.trigger import Edge
 
-_FLASHES_NEEDED = {"flash": 4, "pulse": 6, "light": 8}
-_SLOWEST_HZ = {"flash": MIN_STIM_HZ, "pulse": 2.9, "light": MIN_STIM_HZ}  # slower codes mark trials
-_MAINS_HZ = (50.0, 60.0)
+_FLASHES_NEEDED = {"flash": 4, "pulse": 8, "light": 8}
+# Slower codes mark trials. Faster ones follow the screen's frames, and a dark photodiode the room's lamps.
+_RANGE_HZ = {"flash": (MIN_STIM_HZ, MAX_STIM_HZ), "pulse": (2.9, 45.0), "light": (MIN_STIM_HZ, 45.0)}
+_FRAME_JITTER_S = 0.008
+_STEADY_S = 0.6  # noise does not keep a beat for so long
 _SAME_FLASH_S = 0.004
 _HELD_CODE_S = 0.5
 _SAME_FREQUENCY = 0.05
@@ -36,7 +38,7 @@ class TrainFollower:
         self._settings = settings
         self._codes = {code_key(code): meaning for code, meaning in settings.codes.items()}
         self._current: Stimulus | None = None
-        self._is_announced = False
+        self._announced_s = -math.inf
         self._armed: Meaning | None = None
         self._held_since_s: float | None = None
         self._runs: dict[tuple[str, str], FlashRun] = {}
@@ -96,21 +98,20 @@ class TrainFollower:
             return
         duration_s = meaning.duration_s or self._settings.duration_s
         running = self._running(time_s)
-        if running and running.stim_hz == meaning.stim_hz and self._repeats(time_s, meaning):
+        since_s, self._announced_s = time_s - self._announced_s, time_s
+        if running and running.stim_hz == meaning.stim_hz and self._repeats(time_s, since_s, meaning):
             return
         if self._flashes:
             self._end_flashes(min(time_s, self._flashes.run.end_s))
-        self._runs = {("announce", f"{meaning.stim_hz}"): FlashRun(time_s)}
-        self._is_announced = True
+        self._runs = {("announce", ""): FlashRun(time_s)}
         self._set(Stimulus(time_s, meaning.stim_hz, duration_s))
 
-    def _repeats(self, time_s: float, meaning: Meaning) -> bool:
-        """Some programs name the frequency with every flash, or on two streams. That is one train."""
-        key = ("announce", f"{meaning.stim_hz}")
-        run = self._runs.get(key)
-        if run is None or time_s - run.last_s > 2.5 / meaning.stim_hz:
+    def _repeats(self, time_s: float, since_s: float, meaning: Meaning) -> bool:
+        """Some programs name the frequency on every flash or frame, or on two streams: that is one train."""
+        run = self._runs.get(("announce", ""))
+        if run is None or since_s > 2.5 / meaning.stim_hz:
             return False
-        if time_s - run.last_s < 0.5 / meaning.stim_hz:
+        if since_s < 0.5 / meaning.stim_hz:
             return meaning.duration_s is None
         run.add(time_s, may_miss=True)
         if run.count >= _FLASHES_NEEDED["flash"] and _is_near(1 / run.period_s, meaning.stim_hz):
@@ -161,7 +162,7 @@ class TrainFollower:
                 self._set(Stimulus(onset_s, announced.stim_hz))
             elif announced.duration_s is not None:
                 self._set(replace(announced, duration_s=None))
-        elif kind == "pulse" and self._is_announced:
+        elif kind == "pulse" and self._announced_s > -math.inf:
             return  # where trains are announced, other regular codes are frames or sync pulses
         else:
             self._set(Stimulus(onset_s, min(run.frequency_hz(), MAX_STIM_HZ)))
@@ -211,13 +212,12 @@ def _restarted(run: FlashRun, time_s: float) -> FlashRun:
 
 
 def _is_train(run: FlashRun, kind: str) -> bool:
-    if run.count < _FLASHES_NEEDED[kind]:
+    if run.count < _FLASHES_NEEDED[kind] or (kind != "flash" and run.last_s - run.onset_s < _STEADY_S):
         return False
-    stim_hz = 1 / run.period_s
-    # A dark photodiode sees the room's lamps, and a code on every frame follows the screen.
-    is_hum = kind != "flash" and any(_is_near(stim_hz, mains_hz) for mains_hz in _MAINS_HZ)
-    is_regular = run.error_hz < 0.04 * stim_hz
-    return is_regular and _SLOWEST_HZ[kind] <= stim_hz <= MAX_STIM_HZ and not is_hum
+    slowest_hz, fastest_hz = _RANGE_HZ[kind]
+    # What does not call itself a flash must keep time as a screen does.
+    allowed_s = 0.1 * run.period_s if kind == "flash" else 0.02 * run.period_s
+    return run.jitter_s < max(allowed_s, _FRAME_JITTER_S) and slowest_hz <= 1 / run.period_s <= fastest_hz
 
 
 def _is_near(measured_hz: float, stim_hz: float, error_hz: float = 0.0) -> bool:

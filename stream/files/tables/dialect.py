@@ -3,19 +3,24 @@
 import csv
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
-COMMENT_MARKS = ("%", "#")
 WHITESPACE = " "
 
 # A comma comes last but for blanks: where another separator fits too, commas are decimal marks.
 _DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)
 _MISSING = {"", "n/a", "na", "nan", "none", "null", "-", "--", "\u2013", "\u2014", "#n/a", "n.a.", "<na>"}
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?inf(inity)?", re.IGNORECASE)
-_PADDING = " \t\n\r\0\x1a\ufeff\u200b\u00a0"
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?inf(inity)?", re.IGNORECASE | re.ASCII)
+_COMMENT_MARKS = ("%", "#", "```")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")
+_UNIT = re.compile(
+    r"[(\[]?([uµμmn]?v|[fp]?t(/c?m)?|m?s|sec|hz|g|a\.?u\.?|(micro|milli)?(volt|second)s?)[)\]]?", re.I
+)
+_PADDING = " \\ \t\n\r\0\x1a\ufeff\u200b\u00a0"
 
 
 @dataclass(frozen=True)
@@ -63,20 +68,36 @@ def is_number(cell: str) -> bool:
 def is_data_row(cells: Sequence[str]) -> bool:
     """Whether numbers make up a third or more of the cells that are filled."""
     filled = [cell for cell in cells if not is_missing(cell)]
-    return bool(filled) and 3 * sum(map(is_number, filled)) >= len(filled)
+    return bool(filled) and 3 * sum(map(resembles_number, filled)) >= len(filled)
+
+
+def is_units_row(cells: Sequence[str]) -> bool:
+    """Such as `s, uV, -`. Anything in brackets passes for a unit."""
+    return all(is_missing(c) or _UNIT.fullmatch(c) or re.fullmatch(r"\(\D*\)|\[\D*\]", c) for c in cells)
+
+
+def resembles_number(cell: str) -> bool:
+    """A number, or one with thousands separators: it must be refused, and not passed over as text."""
+    return (
+        is_number(cell) or re.fullmatch(r"[+-]?\d{1,3}([.,' ]\d{3})+(\.\d+)?", plain_number(cell)) is not None
+    )
 
 
 def is_comment(line: str) -> bool:
     start = line.lstrip(_PADDING + '"')
-    return start.startswith(COMMENT_MARKS) and not start.upper().startswith("#N/A")
+    return start.startswith(_COMMENT_MARKS) and not _SPREADSHEET_ERROR.match(start)
 
 
-def detect_dialect(lines: Sequence[str], delimiter: str | None = None) -> Dialect:
-    """The dialect of these lines, whose separator may be known already."""
+def detect_dialect(lines: Sequence[str]) -> Dialect:
     lines = [line for line in lines if line.strip(_PADDING) and not is_comment(line)]
-    delimiter = delimiter or _detect_delimiter(lines)
-    numbers = [cell for line in lines for cell in Dialect(delimiter).split(line) if is_number(cell)]
-    return Dialect(delimiter, sum("," in cell for cell in numbers) > sum("." in cell for cell in numbers))
+    delimiter = _detect_delimiter(lines)
+    cells = [cell for line in lines for cell in Dialect(delimiter).split(line)]
+    return Dialect(delimiter, has_decimal_commas(cells))
+
+
+def has_decimal_commas(cells: Sequence[str]) -> bool:
+    numbers = [cell for cell in cells if is_number(cell)]
+    return sum("," in cell for cell in numbers) > sum("." in cell for cell in numbers)
 
 
 def _detect_delimiter(lines: Sequence[str]) -> str:
@@ -100,4 +121,4 @@ def _is_one_column_of_decimals(lines: Sequence[str]) -> bool:
 
 def plain_number(cell: str) -> str:
     """With a decimal point and a plain minus, and without a spreadsheet's leading apostrophe."""
-    return cell.replace("\u2212", "-").replace(",", ".").removeprefix("'")
+    return unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace(",", ".").removeprefix("'")

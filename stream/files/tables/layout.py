@@ -11,7 +11,7 @@ from stream.source import RawChannel
 
 FREQUENCY_HEADING = re.compile(r"(stim|stimulus|flicker)[ _]?(hz|freq|frequency)", re.IGNORECASE)
 
-_TIME_WORDS = {"time", "times", "timestamp", "timestamps", "datetime", "seconds", "zeit"}
+_TIME_WORDS = {"time", "times", "timestamp", "timestamps", "datetime", "seconds", "millis", "zeit"}
 _BARE_TIME = re.compile(r"(t|ts|sec|secs|ms)(\W+(m?s|sec)\W*|_m?s)?", re.IGNORECASE)
 _COUNTER_WORDS = {"sample", "samples", "index", "counter", "package", "packet", "unnamed", "n"}
 _MARKER_WORDS = {"marker", "markers", "event", "events", "annotation", "annotations", "label", "elements"}
@@ -35,7 +35,7 @@ _GALEA_WIDTH, _GALEA_EEG = 29, range(9, 25)
 
 @dataclass(frozen=True)
 class Layout:
-    """Columns by their index. `sfreq` is the rate that the file states, and `doubt` what had to be guessed."""
+    """Columns by their index. `sfreq` is the rate that the file states; `doubt` says what was guessed."""
 
     channels: dict[int, RawChannel]
     time: int | None = None
@@ -43,6 +43,7 @@ class Layout:
     markers: tuple[int, ...] = ()
     sfreq: float | None = None
     doubt: str = ""
+    time_unit_s: float | None = None
 
 
 def find_layout(shape: Shape) -> Layout:
@@ -70,7 +71,9 @@ def _by_headings(shape: Shape, sfreq: float | None) -> Layout:
     markers += [c for c in said if FREQUENCY_HEADING.fullmatch(shape.headings[c])]
     taken = {*times, *counters, *markers}
     channels = {c: _channel(shape.headings[c]) for c in said if c not in taken and shape.is_numeric(c)}
-    return Layout(channels, next(iter(times), None), next(iter(counters), None), tuple(markers), sfreq)
+    time, counter = next(iter(times), None), next(iter(counters), None)
+    is_in_ms = time is not None and said[time] & {"ms", "msec", "millis", "milliseconds"}
+    return Layout(channels, time, counter, tuple(markers), sfreq, time_unit_s=1e-3 if is_in_ms else None)
 
 
 def _channel(heading: str) -> RawChannel:
@@ -88,7 +91,7 @@ def _openbci(shape: Shape, sfreq: float | None) -> Layout:
 
 
 def _brainflow(shape: Shape) -> Layout | None:
-    width = max(column for column in range(len(shape.headings)) if shape.is_numeric(column)) + 1
+    width = max((c for c in range(len(shape.headings)) if shape.is_numeric(c)), default=0) + 1
     time, markers = width - 2, (width - 1,)
     if time not in _unix_columns(shape):
         return None

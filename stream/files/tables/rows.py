@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +25,7 @@ class Rows:
     samples: np.ndarray
     times: np.ndarray
     counts: np.ndarray
-    marks: list[list[str]]
+    marks: np.ndarray
 
 
 @dataclass
@@ -40,11 +41,41 @@ class RowReader:
     def __iter__(self) -> Iterator[Rows]:
         n_block = max(64, _BLOCK_CELLS // len(self.shape.headings))
         with open_text(self.path) as file:
-            numbered = enumerate(itertools.islice(file, self.shape.n_skipped, None), self.shape.n_skipped + 1)
-            parsed = (row for number, line in numbered if (row := self._parse(number, line)))
-            while block := list(itertools.islice(parsed, n_block)):
-                values = np.array([numbers for numbers, _ in block])
-                yield Rows(values[:, 2:], values[:, 0], values[:, 1], [marks for _, marks in block])
+            body, first = itertools.islice(file, self.shape.n_skipped, None), self.shape.n_skipped + 1
+            while lines := list(itertools.islice(body, n_block)):
+                values, marks = self._parse_plain(lines) or self._parse_each(first, lines)
+                first += len(lines)
+                if len(values):
+                    values[~np.isfinite(values)] = np.nan
+                    yield Rows(values[:, 2:], values[:, 0], values[:, 1], marks)
+
+    def _parse_plain(self, lines: list[str]) -> tuple[np.ndarray, np.ndarray] | None:
+        """NumPy is far faster, where all rows are whole and hold plain numbers. None elsewhere."""
+        dialect, layout = self.shape.dialect, self.layout
+        n_delimiters = len(self.shape.headings) - 1
+        is_plain = (
+            line.count(dialect.delimiter) == n_delimiters and line.strip() and '"' not in line
+            for line in lines
+        )
+        if dialect.decimal_comma or self._waiting_marks or not all(is_plain):
+            return None
+        load = partial(np.loadtxt, lines, delimiter=dialect.delimiter, comments=None, ndmin=2)
+        wanted = [layout.time, layout.counter, *layout.channels]
+        values = np.full((len(lines), len(wanted)), np.nan)
+        try:
+            values[:, [c is not None for c in wanted]] = load(usecols=[c for c in wanted if c is not None])
+            marks = (
+                load(usecols=layout.markers, dtype=object) if layout.markers else np.empty((len(lines), 0))
+            )
+        except ValueError:
+            return None
+        return values, marks
+
+    def _parse_each(self, first: int, lines: list[str]) -> tuple[np.ndarray, np.ndarray]:
+        rows = [row for number, line in enumerate(lines, first) if (row := self._parse(number, line))]
+        return np.array([numbers for numbers, _ in rows]), np.array(
+            [marks for _, marks in rows], dtype=object
+        )
 
     def _parse(self, number: int, line: str) -> tuple[list[float], list[str]] | None:
         """The time, the count and the channels, and the marker cells. None for a line that is no sample."""

@@ -16,6 +16,8 @@ from stream.files.tables.dialect import (
     is_comment,
     is_data_row,
     is_number,
+    is_units_row,
+    resembles_number,
 )
 from stream.files.text import open_text
 
@@ -23,9 +25,6 @@ CLOCK_TEXT = re.compile(r"(?<![\d:])(\d{1,2}):(\d\d):(\d\d(?:[.,]\d+)?)")
 
 _HEAD_LINES = 400
 _MAX_COLUMNS = 4096
-_UNIT = re.compile(
-    r"[(\[]?([uµμmn]?v|[fp]?t(/c?m)?|m?s|sec|hz|g|a\.?u\.?|(micro|milli)?(volt|second)s?|)[)\]]?", re.I
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +65,7 @@ def find_shape(path: Path) -> Shape:
         raise InputError(
             f"{path} has {width} columns: give a row for each sample and a column for each channel"
         )
+    _check_numbers(path, dialect, rows, start)
     headings = _headings(lines[:start], dialect, data, path)
     width = max(width, len(headings))
     head = np.array([[_number_or_nan(cell, dialect) for cell in _padded(row, width)] for row in data])
@@ -76,13 +76,13 @@ def find_shape(path: Path) -> Shape:
 
 def _first_data_row(rows: Sequence[list[str]]) -> int | None:
     """The first row with numbers where most rows have them. Titles hold numbers too, but elsewhere."""
-    patterns = Counter(tuple(map(is_number, row)) for row in rows if is_data_row(row))
+    patterns = Counter(tuple(map(resembles_number, row)) for row in rows if is_data_row(row))
     if not patterns:
         return None
     numeric = np.flatnonzero(patterns.most_common(1)[0][0])
     for index, row in enumerate(rows):
         cells = [row[column] for column in numeric if column < len(row)]
-        n_numbers = sum(map(is_number, cells))
+        n_numbers = sum(map(resembles_number, cells))
         # pandas heads its columns 0, 1, 2...
         counts_columns = len(cells) > 2 and any(
             cells[-3:] == [str(n) for n in range(top - 3, top)]
@@ -93,6 +93,20 @@ def _first_data_row(rows: Sequence[list[str]]) -> int | None:
     return 0
 
 
+def _check_numbers(path: Path, dialect: Dialect, rows: Sequence[list[str]], start: int) -> None:
+    """Refuses thousands separators, also those that could pass for decimal marks (998, then 1.002)."""
+    for column in itertools.zip_longest(*rows[start:], fillvalue=""):
+        marked = [cell for cell in column if resembles_number(cell) and not cell.lstrip("+-").isdigit()]
+        n_hundreds = sum(re.fullmatch(r"-?[1-9]\d\d", cell) is not None for cell in column)
+        is_ambiguous = n_hundreds > 2 and all(re.fullmatch(r"-?[1-9][.,]\d{3}", cell) for cell in marked)
+        odd = [cell for cell in marked if is_ambiguous or np.isnan(_number_or_nan(cell, dialect))]
+        if odd:
+            raise InputError(
+                f"{path}, line {start + column.index(odd[0]) + 1}: {odd[0]!r} has a thousands separator, or "
+                "another decimal mark than the rest: save the numbers in one plain form"
+            )
+
+
 def _headings(above: Sequence[str], dialect: Dialect, data: Sequence[list[str]], path: Path) -> list[str]:
     """The nearest line above the rows that has a name for most columns, and is no row of units."""
     n_filled = Counter(_n_filled(row) for row in data).most_common(1)[0][0]
@@ -101,7 +115,7 @@ def _headings(above: Sequence[str], dialect: Dialect, data: Sequence[list[str]],
         names = [cell for cell in cells if cell]
         if is_comment(line) and (_n_filled(cells) != n_filled or "=" in line or n_filled == 1):
             continue
-        if 2 * len(names) <= n_filled - 1 or all(map(_UNIT.fullmatch, names)) or all(map(is_number, names)):
+        if 2 * len(names) <= n_filled - 1 or is_units_row(names) or all(map(is_number, names)):
             continue
         if len(cells) >= n_filled:
             return cells
@@ -109,8 +123,8 @@ def _headings(above: Sequence[str], dialect: Dialect, data: Sequence[list[str]],
             return ["", *cells]  # R leaves its row numbers without a heading
         if len(names) > 1:
             raise InputError(
-                f"{path} has {len(cells)} headings above rows of {n_filled} cells: give each column a heading, "
-                "and do not use the comma both between cells and in numbers"
+                f"{path} has {len(cells)} headings above rows of {n_filled} cells: give each column a "
+                "heading, and do not use the comma both between cells and in numbers"
             )
     return []
 

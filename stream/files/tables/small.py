@@ -1,12 +1,15 @@
 """Tables that are read whole, with columns found by name: events and electrode positions."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from realtime_cpd.errors import InputError
-from stream.files.tables.dialect import Dialect, detect_dialect, is_comment, is_number
+from stream.files.tables.dialect import Dialect, has_decimal_commas, is_comment, is_number, is_units_row
 from stream.files.text import read_text
+
+_OPEN_QUOTE = re.compile(r'^(?:[^"]*"[^"]*")*?(?:[^"]*[\t;,|])?"[^"]*$')
 
 
 @dataclass(frozen=True)
@@ -14,7 +17,6 @@ class SmallTable:
     """`columns` are in lower case, with underscores for blanks. `rows` holds the cells by line number."""
 
     path: Path
-    dialect: Dialect
     columns: list[str]
     rows: dict[int, list[str]]
 
@@ -26,12 +28,13 @@ class SmallTable:
 
     def numbers(self, column: str, unit: str = "") -> list[float]:
         """NaN where a value is missing. A cell may spell out the `unit`."""
-        numbers = []
-        for line, cell in zip(self.rows, self.texts(column), strict=True):
+        cells = [re.sub(rf"(?i)(?<=\d)\s*{unit}$", "", cell) for cell in self.texts(column)]
+        dialect, numbers = Dialect("\t", has_decimal_commas(cells)), []
+        for line, cell in zip(self.rows, cells, strict=True):
             try:
-                numbers.append(self.dialect.number(re.sub(rf"(?i)(?<=\d)\s*{unit}$", "", cell)))
+                numbers.append(dialect.number(cell))
             except ValueError:
-                example = "12,5" if self.dialect.decimal_comma else "12.5"
+                example = "12,5" if dialect.decimal_comma else "12.5"
                 raise self.error(
                     line, f"{column} is {cell!r}: write a number such as {example}, or n/a"
                 ) from None
@@ -76,12 +79,30 @@ def _may_be_header(heading: str, delimiter: str, below: list[str], key_column: s
     return True
 
 
+def _records(lines: list[str], start: int) -> Iterator[tuple[int, str]]:
+    """Rows with their line numbers. A quoted cell may go on over several lines."""
+    record, first = "", start
+    for index in range(start, len(lines)):
+        record, first = (f"{record} {lines[index]}", first) if record else (lines[index], index)
+        if not _OPEN_QUOTE.search(record):
+            yield first + 1, record
+            record = ""
+    if record:  # the quote was text after all
+        yield first + 1, lines[first].replace('"', "")
+        yield from ((index + 1, lines[index]) for index in range(first + 1, len(lines)))
+
+
+def _is_in_our_units(cells: list[str]) -> bool:
+    """A row of units says nothing new, unless times are in milliseconds: then it is refused as no number."""
+    return is_units_row(cells) and not any(re.search(r"\bms|milli", cell, re.IGNORECASE) for cell in cells)
+
+
 def _read_rows(path: Path, heading: str, delimiter: str, lines: list[str], start: int) -> SmallTable:
     columns = _column_names(heading, delimiter)
     split = Dialect(delimiter).split
-    body = {n: split(line) for n, line in enumerate(lines[start + 1 :], start + 2) if not is_comment(line)}
-    rows = {n: cells for n, cells in body.items() if any(cells) and cells != split(heading)}
-    table = SmallTable(path, detect_dialect(lines[start + 1 :], delimiter), columns, rows)
+    body = {n: split(line) for n, line in _records(lines, start + 1) if not is_comment(line)}
+    rows = {n: c for n, c in body.items() if any(c) and c != split(heading) and not _is_in_our_units(c)}
+    table = SmallTable(path, columns, rows)
     for line, cells in rows.items():
         if any(cells[len(columns) :]):
             raise table.error(

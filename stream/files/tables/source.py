@@ -32,7 +32,7 @@ class TableSource(FileSource):
         if not layout.channels:
             raise InputError(f"{path} has no column of samples: give a column of numbers for each channel")
         self._rows = RowReader(path, shape, layout)
-        self._timing = find_timing(path, *self._first_times_and_counts(), layout.sfreq, settings.input.sfreq)
+        self._timing = find_timing(path, *self._first_times_and_counts(), layout, settings.input.sfreq)
         signal = StreamSpec(path.name, SIGNAL_TYPE, self._timing.sfreq, tuple(layout.channels.values()))
         super().__init__(path, [signal, marker_spec("markers", 1)], [])
         self.warnings += filter(None, [layout.doubt, self._timing.warning])
@@ -75,8 +75,8 @@ class TableSource(FileSource):
             signal = Piece(Chunk(0, rows.samples, stamps), positions_s)
             found = [
                 (row, text)
-                for row, cells in enumerate(rows.marks)
-                for column, cell in zip(columns, cells, strict=True)
+                for row in np.flatnonzero(np.r_[True, (rows.marks[1:] != rows.marks[:-1]).any(axis=1)])
+                for column, cell in zip(columns, rows.marks[row], strict=True)
                 if (text := column.marker(cell, positions_s[row]))
             ]
             at = [row for row, _ in found]
@@ -95,7 +95,7 @@ class _MarkerColumn:
     def marker(self, cell: str, position_s: float) -> str:
         if cell == self._cell:
             return ""
-        self._cell, text = cell, self._spell(cell)
+        self._cell, text = cell, self._spell(cell.strip())
         if text == self._text:
             return ""
         was_held = position_s - self._since_s >= _HELD_MARKER_S

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from realtime_cpd.errors import InputError
-from stream.channels.selection import MIN_SFREQ
+from realtime_cpd.live.checks import MIN_SFREQ
+from stream.files.tables.layout import Layout
 
 _COMMON_RATES = np.array(
     [
@@ -36,6 +37,7 @@ _COMMON_RATES = np.array(
 )
 _UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
 _RATE_TOLERANCE = 0.02
+_BURST_S = 0.03
 _PAUSE_S = 0.5  # bursts are shorter
 
 
@@ -88,6 +90,9 @@ class Stamper:
         return indices / timing.sfreq
 
     def _fill_missing(self, times_s: np.ndarray) -> np.ndarray:
+        known = np.flatnonzero(np.isfinite(times_s))
+        if math.isnan(self._time_s):
+            self._time_s = times_s[known[0]] - (known[0] + 1) / self._timing.sfreq if len(known) else 0.0
         for row in np.flatnonzero(~np.isfinite(times_s)):
             times_s[row] = (times_s[row - 1] if row else self._time_s) + 1 / self._timing.sfreq
         self._time_s = times_s[-1]
@@ -109,11 +114,12 @@ def _steps_across_pause(steps: np.ndarray, elapsed: np.ndarray, timing: Timing) 
 
 
 def find_timing(
-    path: Path, times: np.ndarray, counts: np.ndarray, stated: float | None, given: float | None
+    path: Path, times: np.ndarray, counts: np.ndarray, layout: Layout, given: float | None
 ) -> Timing:
-    """From the first rows' times and counts, the rate that the file states, and the one that is given."""
+    """From the first rows' times and counts, what the file states, and the rate that is given."""
     counter = _find_counter(counts, has_times=bool(np.isfinite(times).any()))
     steps = np.ones(len(counts) - 1) if counter is None else counter_steps(np.diff(counts), counter)
+    stated = layout.sfreq
     claimed = given or stated
     per_unit = _samples_per_unit(path, np.diff(times), steps)
     if per_unit is None:
@@ -126,22 +132,22 @@ def find_timing(
         return Timing(
             claimed, None, counter, f"The file states {stated:g} Hz; using --sfreq." if overruled else ""
         )
-    unit_s = _time_unit_s(times, per_unit, claimed)
+    unit_s = layout.time_unit_s or _time_unit_s(times, per_unit, claimed)
     measured = per_unit / unit_s
     if measured < MIN_SFREQ / 2:
         raise _too_slow(path, measured, may_be_ms=unit_s == 1.0 and np.nanmin(times) < 1e4)
     is_coarse = np.mean(np.diff(times) != 0) * measured < 1 / _PAUSE_S * 2
     usable_unit_s = None if is_coarse else unit_s
+    error = _BURST_S * measured / len(times)  # a few seconds of bursts measure the rate poorly
     for rate in (given, stated):
-        # A few seconds of bursts measure the rate poorly.
-        if rate and abs(measured / rate - 1) < _RATE_TOLERANCE + 0.05 * rate / len(times):
+        if rate and abs(measured / rate - 1) < _RATE_TOLERANCE + error:
             note = (
                 f"The time column bears out the stated {rate:g} Hz, and not --sfreq."
                 if rate != claimed
                 else ""
             )
             return Timing(rate, usable_unit_s, counter, note)
-    sfreq = _nominal(measured)
+    sfreq = _nominal(measured, error)
     note = f"The time column shows {sfreq:g} Hz, not {claimed:g} Hz. Using {sfreq:g} Hz." if claimed else ""
     return Timing(sfreq, usable_unit_s, counter, note)
 
@@ -168,15 +174,19 @@ def _samples_per_unit(path: Path, advances: np.ndarray, steps: np.ndarray) -> fl
         raise InputError(f"the rows of {path} are not in order of time: sort them from first to last")
     per_step = advances / steps
     usual = np.median(per_step)
-    kept = per_step < 1.75 * usual
+    kept = per_step < 1.6 * usual
     # Where stamps never come early, a long step is lost samples. Otherwise it is jitter, which evens out.
     if (
         np.mean(kept) < 0.9
         or np.mean(per_step < 0.4 * usual) > 0.05 * np.mean(~kept)
         or _jitters(per_step[kept])
     ):
-        kept = np.abs(advances) <= 10 * np.quantile(np.abs(advances[advances != 0]), 0.98)
-    return float(steps[kept].sum() / advances[kept].sum()) if advances[kept].sum() > 0 else None
+        sizes = np.sort(np.abs(advances[advances != 0]))
+        kept = np.abs(advances) <= 10 * sizes[max(0, min(int(0.98 * len(sizes)), len(sizes) - 3))]
+    if np.count_nonzero(kept) < 2:
+        return None
+    period = np.polyfit(np.cumsum(steps[kept]), np.cumsum(advances[kept]), 1)[0]
+    return float(1 / period) if period > 0 else None
 
 
 def _jitters(advances: np.ndarray) -> bool:
@@ -195,9 +205,9 @@ def _time_unit_s(times: np.ndarray, per_unit: float, claimed: float | None) -> f
     return next(fitting, 1.0)
 
 
-def _nominal(measured: float) -> float:
+def _nominal(measured: float, error: float = 0.0) -> float:
     nearest = float(_COMMON_RATES[np.argmin(np.abs(_COMMON_RATES - measured))])
-    return nearest if abs(measured / nearest - 1) < 0.005 else round(measured, 2)
+    return nearest if abs(measured / nearest - 1) < 0.005 + error else round(measured, 2)
 
 
 def _too_slow(path: Path, measured: float, may_be_ms: bool) -> InputError:

@@ -134,7 +134,8 @@ class SampleDecoder:
         return (rows["x"].copy(), rows["stamp"].copy()) if (rows["width"] == 8).all() else None
 
     def _one_by_one(self, content: bytes, at: int, count: int) -> tuple[np.ndarray, np.ndarray]:
-        rows, stamps, stamp = [], [], self._last_stamp
+        rows: list[list[bytes]] = []
+        stamps, stamp = [], self._last_stamp
         try:
             while len(rows) < count and content[at] in (0, 8):
                 stamp = (

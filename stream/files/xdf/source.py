@@ -3,7 +3,6 @@
 import heapq
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -41,6 +40,7 @@ class XdfSource(FileSource):
         self.warnings += [f"A stream is left out: {reason}." for reason in survey.unreadable]
         if survey.n_damaged:
             self.warnings.append("The file is cut short or damaged. Its whole parts are read.")
+        self.empty_streams = [stream.spec for stream in survey.streams.values() if not stream.length]
         self._is_ours = survey.is_ours
         choice = choose_streams(self.streams, settings)
         self._signals, self._chosen = choice.signals, (*choice.markers, *choice.signals)
@@ -124,10 +124,9 @@ class _StreamReader:
 
     def chunks(self, content: bytes) -> Iterator[Chunk]:
         samples, stamps = self._decoder.decode(content)
-        resets = np.flatnonzero(np.abs(np.diff(stamps)) > _STALE_OFFSET_S) + 1 if self._jumps else []
+        resets = np.flatnonzero((np.abs(np.diff(stamps)) > _STALE_OFFSET_S) & bool(self._jumps)) + 1
         for start, stop in itertools.pairwise([0, *resets, len(stamps)] if len(stamps) else []):
-            chunk = Chunk(self._index, samples[start:stop], stamps[start:stop])
-            yield replace(chunk, clock_offset_s=self._offset_at(stamps[start]))
+            yield Chunk(self._index, samples[start:stop], stamps[start:stop], self._offset_at(stamps[start]))
 
     def _offset_at(self, stamp: float) -> float:
         """A live inlet measures anew when its sender restarts; a recorder only at its next turn."""
