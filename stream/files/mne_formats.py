@@ -2,10 +2,12 @@
 
 import bisect
 import re
+import shutil
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import mne
@@ -65,7 +67,7 @@ def read_with_mne(path: Path, suffix: str) -> Any:
             lambda: mne.read_evokeds(path, proj=False, allow_maxshield=True),
         )
     if suffix == ".set":
-        return _first_that_reads(lambda: mne.io.read_raw_eeglab(path), lambda: mne.read_epochs_eeglab(path))
+        return _read_eeglab(path)
     if suffix in _EDF_FAMILY:
         return _read_edf_family(path, suffix)
     if suffix == ".vhdr":
@@ -118,6 +120,18 @@ def _without_cut_end(raw: Any) -> Any:
         return raw
     warnings.warn("truncated", stacklevel=1)
     return raw.crop(tmax=(bisect.bisect(range(raw.n_times), False, key=is_cut) - 1) / raw.info["sfreq"])
+
+
+def _read_eeglab(path: Path, preload: bool = False) -> Any:
+    if path.suffix == ".set":
+        return _first_that_reads(
+            lambda: mne.io.read_raw_eeglab(path, preload=preload), lambda: mne.read_epochs_eeglab(path)
+        )
+    with TemporaryDirectory(prefix="rtcpd-") as folder:  # MNE takes only lower-case endings
+        for file in path.parent.iterdir():
+            if file.stem == path.stem and file.suffix.lower() in (".set", ".fdt"):
+                shutil.copyfile(file, Path(folder) / f"{path.stem}{file.suffix.lower()}")
+        return _read_eeglab(Path(folder) / f"{path.stem}.set", preload=True)
 
 
 def _read_edf_family(path: Path, suffix: str) -> Any:

@@ -70,6 +70,15 @@ def test_a_cut_file_is_read_as_far_as_it_goes(tmp_path, suffix):
     assert "cut short" in recording.warnings[0]
 
 
+def test_renamed_files_find_each_other(tmp_path):
+    w.write_eeglab(tmp_path / "a.set", LABELS, MICROVOLTS, SFREQ, [("x", 5), ("y", 50)], in_fdt=True)
+    WRITERS[".vhdr"](tmp_path / "a.vhdr")
+    for file in list(tmp_path.iterdir()):
+        file.rename(tmp_path / f"B{file.suffix.upper()}")
+    for name in ("B.SET", "B.VHDR", "B.EEG"):
+        np.testing.assert_allclose(load_recording(tmp_path / name).samples[0], MICROVOLTS[:, :2] * 1e-6)
+
+
 def test_the_data_file_stands_for_its_header(tmp_path):
     w.write_eeglab(tmp_path / "a.set", LABELS, MICROVOLTS, SFREQ, [(1.0, 5), (2.0, 50)], in_fdt=True)
     assert load_recording(tmp_path / "a.fdt", load_settings(codes="2=12")).stimuli[0].stim_hz == 12
