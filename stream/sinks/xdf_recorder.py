@@ -58,10 +58,23 @@ class XdfRecorder:
             if len(chunk.stamps):
                 self._tracks[chunk.stream].gathered.append(chunk)
         if time.monotonic() - self._written_at > _GATHER_S:
-            self._write_gathered()
+            self.flush()
+
+    def flush(self) -> None:
+        self._written_at = time.monotonic()
+        # Markers first, so that a replay knows them no later than the live run did.
+        tracks = sorted(
+            zip(self._specs, self._tracks, strict=False), key=lambda pair: not is_marker_stream(pair[0])
+        )
+        record = b"".join(_gathered_bytes(track) for _, track in tracks)
+        if record and self._written_at - self._boundary_at > _BOUNDARY_EVERY_S:
+            self._boundary_at = self._written_at
+            record += _chunk(_BOUNDARY, _BOUNDARY_BYTES)
+        if record:
+            self._file.write(record)
 
     def close(self) -> None:
-        self._write_gathered()
+        self.flush()
         for track in self._tracks:
             footer = (
                 f'<?xml version="1.0"?><info><first_timestamp>{track.first_stamp!r}</first_timestamp>'
@@ -75,19 +88,6 @@ class XdfRecorder:
         dtype = _DTYPES.get(parse_xml(xml).findtext("channel_format", ""))
         self._tracks.append(_Track(len(self._tracks) + 1, dtype))
         self._file.write(_chunk(_STREAM_HEADER, struct.pack("<I", len(self._tracks)) + xml.encode()), True)
-
-    def _write_gathered(self) -> None:
-        self._written_at = time.monotonic()
-        # Markers first, so that a replay knows them no later than the live run did.
-        tracks = sorted(
-            zip(self._specs, self._tracks, strict=False), key=lambda pair: not is_marker_stream(pair[0])
-        )
-        record = b"".join(_gathered_bytes(track) for _, track in tracks)
-        if record and self._written_at - self._boundary_at > _BOUNDARY_EVERY_S:
-            self._boundary_at = self._written_at
-            record += _chunk(_BOUNDARY, _BOUNDARY_BYTES)
-        if record:
-            self._file.write(record)
 
 
 def _gathered_bytes(track: _Track) -> bytes:

@@ -21,7 +21,7 @@ from stream.simulator.traits import Traits
 STIM_HZ = 13.0
 HOP_S = 0.1
 CLEAR = Traits(response_gain=6, resonance_hz=STIM_HZ, blinks_per_min=0, muscle_per_min=0, pops_per_min=0)
-TIMEOUT_S = 120
+TIMEOUT_S = 90
 
 
 def scenario_of(name, onset_s, preset="eeg4", duration_s=None, **faults):
@@ -134,9 +134,9 @@ class Rig(Heard):
                 super().emit_result(result, stamp)
 
         try:
-            with closing(Unpublished(self.updates.append)) as outputs:
-                with closing(LiveLoop(self._job, self, outputs)) as loop:
-                    loop.run()
+            outputs = Unpublished(self.updates.append)
+            with closing(outputs), closing(LiveLoop(self._job, self, outputs)) as loop:
+                loop.run()
         except Exception as error:
             self.error = error
 
