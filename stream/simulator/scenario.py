@@ -44,6 +44,16 @@ class Scenario:
             raise InputError(f"there is no {min(unknown)!r} stream to spoil: choose from {', '.join(parts)}")
 
     @property
+    def signal_parts(self) -> list[str]:
+        if len(preset_signals(self.preset)) == 1:
+            return ["eeg"]
+        return ["meeg"] if self.mixed else ["eeg", "meg"]
+
+    @property
+    def signal_names(self) -> tuple[str, ...]:
+        return tuple(f"{self.name}-{part}" for part in self.signal_parts)
+
+    @property
     def has_markers(self) -> bool:
         return self.marker_style != "none" and self.follow is None
 

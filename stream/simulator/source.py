@@ -26,12 +26,10 @@ class SimulatedSource:
         self._scenario = scenario
         self._chunk_s = chunk_s
         signals = self.participant.signals
-        self._is_mixed = scenario.mixed and len(signals) > 1
+        self._parts = scenario.signal_parts
+        self._is_mixed = self._parts == ["meeg"]
         if self._is_mixed:
-            self._parts = ["meeg"]
             signals = (Signal(signals[0].sfreq, signals[0].channels + signals[1].channels),)
-        else:
-            self._parts = ["eeg", "meg"][: len(signals)]
         self.streams = [self._signal_spec(*pair) for pair in zip(self._parts, signals, strict=True)]
         if scenario.has_markers:
             self._parts.append("markers")

@@ -1,0 +1,184 @@
+"""The keyboard, drawn on the participant's flicker surface."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
+
+from gui.app import ACCENT, MUTED, TEXT, WARNING
+from gui.participant.consent import confirm_photosensitivity
+from gui.participant.surface import FlickerSurface, grey
+from gui.widgets import Qt, sized_font
+from realtime_cpd.errors import InputError
+from realtime_cpd.session.flicker import FrameTiming
+from stream.lsl.library import local_clock
+from stream.speller.layout import BACKSPACE
+from stream.speller.plan import SpellerPlan
+from stream.speller.speller import Decoding, Speller
+
+_TICK_MS = 10
+_HEADER_SHARE = 0.16
+_KEY_SHARE = 0.76
+_RESTING_LEVEL = 0.5  # the flicker's mean, so that its start is no flash
+_SHOW_RESULT_S = 3.0
+_NAMES = {BACKSPACE: "\N{LEFTWARDS ARROW}", " ": "_"}
+
+
+def key_label(symbols: tuple[str, ...]) -> str:
+    return " ".join(_NAMES.get(symbol, symbol) for symbol in symbols)
+
+
+class SpellerWindow(FlickerSurface):
+    """Escape stops the flicker, and Space goes on. An `error` has closed the window.
+
+    It also closes once a text has been copied, and at the LSL time `until`.
+    """
+
+    def __init__(
+        self, plan: SpellerPlan, decoding: Decoding, say: Callable[[str], None], until: float = math.inf
+    ) -> None:
+        super().__init__(self._draw_all)
+        self.speller = Speller(plan, decoding, self, say)
+        self.error: InputError | None = None
+        self._say, self._until = say, until
+        self._shown: tuple = ()
+        self._overlay: Any = None
+        self._boxes: list[Any] = []
+        self.setWindowTitle("realtime-cpd: speller")
+        self.began.connect(self.speller.began)
+        self.ended.connect(self.speller.ended)
+        self.blanked.connect(self._halt)
+        self.ready.connect(self._begin)
+        self._ticker = QtCore.QTimer(self, interval=_TICK_MS)
+        self._ticker.timeout.connect(self._tick)
+        self._ticker.start()
+
+    def keyPressEvent(self, event: Any) -> None:
+        if event.key() == Qt.Key.Key_Space and self._is_permitted:
+            self.speller.resume()
+        elif event.key() == Qt.Key.Key_Q and self.speller.stage == "halted":
+            self.close()
+        else:
+            super().keyPressEvent(event)
+
+    def closeEvent(self, event: Any) -> None:
+        self._ticker.stop()
+        self.speller.finish()
+        super().closeEvent(event)
+
+    def _begin(self, timing: FrameTiming) -> None:
+        try:
+            warnings = self.speller.plan.warnings(timing.refresh_hz)
+        except InputError as error:
+            self._fail(error)
+            return
+        for line in (timing.describe(), *warnings):
+            self._say(line)
+        if confirm_photosensitivity(self):
+            self.permit()
+            self.activateWindow()
+            self.speller.resume()
+        else:
+            self._fail(InputError("the photosensitivity warning was not confirmed, so nothing was started"))
+
+    def _halt(self, reason: str) -> None:
+        self.speller.halt(reason)
+        # A halted speller starts no flicker, and shows no keys.
+        self.unblank()
+
+    def _tick(self) -> None:
+        now = local_clock()
+        try:
+            self.speller.tick(now)
+        except InputError as error:
+            self._fail(error)
+        if self.speller.stage == "done":
+            self._until = min(self._until, now + _SHOW_RESULT_S)
+        if now > self._until:
+            self.close()
+        elif self._shown != self._state() and not self.is_flickering:
+            self.request_frame()
+
+    def _fail(self, error: InputError) -> None:
+        self.error = error
+        if dialog := self.findChild(QtWidgets.QDialog):
+            dialog.close()
+        self.close()
+
+    def _state(self) -> tuple:
+        speller = self.speller
+        shown = speller.stage, speller.status, speller.cue, speller.selected
+        return *shown, speller.keyboard.text, speller.keyboard.keys, self.width(), self.height()
+
+    def _draw_all(self, painter: Any, area: Any, levels: np.ndarray | None) -> None:
+        if self._shown != self._state():
+            self._shown = self._state()
+            self._boxes = [] if self.speller.stage == "halted" else self._key_boxes(area)
+            self._overlay = self._draw_overlay(area)
+        for key, box in enumerate(self._boxes):
+            painter.fillRect(box, grey(_RESTING_LEVEL if levels is None else levels[key]))
+        painter.drawPixmap(0, 0, self._overlay)
+
+    def _key_boxes(self, area: Any) -> list[Any]:
+        layout = self.speller.plan.layout
+        top = _HEADER_SHARE * area.height()
+        width = area.width() / layout.columns
+        height = (area.height() - top) / math.ceil(len(layout.targets) / layout.columns)
+        side = _KEY_SHARE * min(width, height)
+        places = (divmod(key, layout.columns) for key in range(len(layout.targets)))
+        return [
+            QtCore.QRectF(
+                (column + 0.5) * width - side / 2, top + (row + 0.5) * height - side / 2, side, side
+            ).toRect()
+            for row, column in places
+        ]
+
+    def _draw_overlay(self, area: Any) -> Any:
+        """All that does not flicker, drawn once, since text is slow."""
+        ratio = self.devicePixelRatioF()
+        overlay = QtGui.QPixmap(area.size() * ratio)
+        overlay.setDevicePixelRatio(ratio)
+        overlay.fill(Qt.GlobalColor.transparent)
+        painter = QtGui.QPainter(overlay)
+        self._draw_header(painter, area)
+        for key, box in enumerate(self._boxes):
+            _draw_label(painter, box, key_label(self.speller.keyboard.keys[key]))
+        for key, colour in ((self.speller.selected, ACCENT), (self.speller.cue, WARNING)):
+            if key is not None and self._boxes:
+                margin = max(3, self._boxes[key].width() // 16)
+                painter.setPen(QtGui.QPen(QtGui.QColor(colour), margin))
+                painter.drawRect(self._boxes[key].adjusted(-margin, -margin, margin, margin))
+        painter.end()
+        return overlay
+
+    def _draw_header(self, painter: Any, area: Any) -> None:
+        speller, unit = self.speller, max(1, round(_HEADER_SHARE * area.height() / 10))
+        status = speller.status
+        if speller.stage == "halted" and self._is_permitted:
+            status += ". Space goes on, Q quits."
+        lines = (
+            (f"{speller.keyboard.text}|", TEXT, 5 * unit, 6 * unit, Qt.TextElideMode.ElideLeft),
+            (
+                status,
+                WARNING if speller.stage == "halted" else MUTED,
+                2 * unit,
+                9 * unit,
+                Qt.TextElideMode.ElideRight,
+            ),
+        )
+        for text, colour, pixels, baseline, elide in lines:
+            painter.setFont(sized_font(pixels))
+            painter.setPen(QtGui.QColor(colour))
+            painter.drawText(
+                2 * unit, baseline, painter.fontMetrics().elidedText(text, elide, area.width() - 4 * unit)
+            )
+
+
+def _draw_label(painter: Any, box: Any, label: str) -> None:
+    longest_word = max(map(len, label.split()), default=1)
+    per_line = max(2.4, 1.3 * math.sqrt(len(label)), 0.75 * longest_word)
+    painter.setFont(sized_font(max(6, round(box.height() / per_line)), bold=True))
+    painter.setPen(QtGui.QColor("black"))
+    painter.drawText(QtCore.QRectF(box), label, QtGui.QTextOption(Qt.AlignmentFlag.AlignCenter))

@@ -1,0 +1,1 @@
+"""Which of several flickering targets is being looked at."""

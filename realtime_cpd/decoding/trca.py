@@ -1,0 +1,117 @@
+"""Ensemble task-related component analysis (Nakanishi et al., 2018), for those who calibrate."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from realtime_cpd.decoding.filter_bank import FilterBank
+from realtime_cpd.decoding.protocol import DecoderSetup, Epoch, Target
+from realtime_cpd.errors import InputError
+
+N_BANDS = 5
+FEWEST_TRIALS = 2
+_RIDGE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class TrcaModel:
+    """`filters` is (band, channel, target). `templates` (band, target, time, channel) begin at `delay_s`.
+
+    Calling it with a setup gives the decoder.
+    """
+
+    setup: DecoderSetup
+    delay_s: float
+    filters: np.ndarray
+    templates: np.ndarray
+
+    @property
+    def window_s(self) -> float:
+        return self.templates.shape[2] / self.setup.sfreq
+
+    def __call__(self, setup: DecoderSetup) -> "TrcaDecoder":
+        ours, theirs = ([channel.name for channel in own.channels] for own in (self.setup, setup))
+        if ours != theirs:
+            raise InputError(
+                f"the model was calibrated on {', '.join(ours)}, and the signal has {', '.join(theirs)}: "
+                "choose the same channels with --channels, or calibrate again"
+            )
+        self.check_targets(setup.targets)
+        return TrcaDecoder(self)
+
+    def check_targets(self, targets: Sequence[Target]) -> None:
+        if [target.freq_hz for target in self.setup.targets] != [target.freq_hz for target in targets]:
+            raise InputError("the model was calibrated on other targets: use the same, or calibrate again")
+
+
+class TrcaDecoder:
+    def __init__(self, model: TrcaModel) -> None:
+        self._model = model
+        self._bank = FilterBank(model.setup, N_BANDS)
+        # The ensemble matters only through filters @ filters.T, whose rank is at most the channels'.
+        axes, sizes, _ = np.linalg.svd(model.filters, full_matrices=False)
+        self._filters = axes * sizes[:, None]
+        self._templates = model.templates @ self._filters[:, None]
+
+    def scores(self, epoch: Epoch) -> np.ndarray:
+        model = self._model
+        first, bands = _aligned(self._bank, epoch, model.delay_s, model.setup.sfreq)
+        start, stop = max(first, 0), min(first + bands.shape[1], model.templates.shape[2])
+        if stop - start < 2:
+            return np.zeros(len(model.setup.targets))
+        signals = _standardised(bands[:, start - first : stop - first] @ self._filters)
+        correlations = _standardised(self._templates[:, :, start:stop]) @ signals[..., None]
+        return self._bank.weights @ correlations[..., 0] / self._bank.weights.sum()
+
+
+def train_trca(setup: DecoderSetup, epochs: Sequence[Epoch], looked_at: Sequence[int]) -> TrcaModel:
+    """`looked_at` holds the index of each epoch's target. Epochs that a gap has cut short are left out."""
+    size = max((len(epoch.samples) for epoch in epochs), default=1) - 1
+    whole = [
+        (epoch, target) for epoch, target in zip(epochs, looked_at, strict=True) if len(epoch.samples) >= size
+    ]
+    counts = np.bincount([target for _, target in whole], minlength=len(setup.targets))
+    if counts.min() < FEWEST_TRIALS:
+        raise InputError(
+            f"the target at {setup.targets[counts.argmin()].freq_hz:g} Hz has {counts.min()} whole trials: "
+            f"TRCA needs {FEWEST_TRIALS} or more of every target"
+        )
+    delays_s = [epoch.delay_s for epoch, _ in whole]
+    delay_s = (min(delays_s) + max(delays_s)) / 2
+    bank = FilterBank(setup, N_BANDS)
+    filters, templates = [], []
+    for target in range(len(setup.targets)):
+        own = [
+            bank.split(epoch, epoch.delay_s - delay_s)[:, :size] for epoch, seen in whole if seen == target
+        ]
+        trials = np.stack(own, axis=1)
+        trials -= trials.mean(axis=2, keepdims=True)
+        filters.append([_most_repeatable(band) for band in trials])
+        templates.append(trials.mean(axis=1))
+    return TrcaModel(setup, delay_s, np.transpose(filters, (1, 2, 0)), np.stack(templates, axis=1))
+
+
+def _most_repeatable(trials: np.ndarray) -> np.ndarray:
+    """The filter under which the mean of (trial, time, channel) keeps most of the variance, scaled to one."""
+    deviations = trials.std(axis=(0, 1))
+    gains = np.divide(1, deviations, out=np.zeros(len(deviations)), where=deviations > 0)
+    rows, mean = (trials * gains).reshape(-1, len(gains)), trials.mean(axis=0) * gains
+    variances, axes = np.linalg.eigh(rows.T @ rows / len(rows))
+    whitening = axes / np.sqrt(variances + _RIDGE)
+    return gains * (whitening @ np.linalg.eigh(whitening.T @ mean.T @ mean @ whitening)[1][:, -1])
+
+
+def _aligned(bank: FilterBank, epoch: Epoch, delay_s: float, sfreq: float) -> tuple[int, np.ndarray]:
+    """The bands on the templates' time grid, and the index there of their first sample.
+
+    An onset falls between two samples, and half a sample is much of a cycle at the higher harmonics.
+    """
+    late = (epoch.delay_s - delay_s) * sfreq
+    return round(late), bank.split(epoch, (late - round(late)) / sfreq)
+
+
+def _standardised(signals: np.ndarray) -> np.ndarray:
+    """Each (time, component) matrix as one vector of norm one, with every component centred."""
+    vectors = (signals - signals.mean(axis=-2, keepdims=True)).reshape(*signals.shape[:-2], -1)
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), np.finfo(float).tiny)

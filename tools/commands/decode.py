@@ -1,0 +1,148 @@
+"""`rtcpd decode`."""
+
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from realtime_cpd.errors import InputError
+from tools import options
+
+if TYPE_CHECKING:
+    from realtime_cpd.decoding.protocol import DecoderFactory
+    from realtime_cpd.decoding.stopping import StopRule
+    from tools.decoding.comparison import Comparison
+
+
+def command(
+    file: Annotated[Path, Argument(help="The recording.")],
+    targets: Annotated[str | None, Option(metavar="HZ,HZ", help="The targets' frequencies.")] = None,
+    layout: Annotated[
+        str | None, Option(metavar="4|12|40|FILE.toml", help="Or a speller's keyboard.")
+    ] = None,
+    events: options.Events = None,
+    delay: Annotated[
+        float | None, Option(metavar="S", help="From each onset to its window (0.15 s).")
+    ] = None,
+    window: Annotated[
+        str | None, Option(metavar="S,S", help="Window lengths (4 s, or as much as the trials hold).")
+    ] = None,
+    decoder: Annotated[
+        str, Option(metavar="NAME,NAME", help="adaptive, fbcca, cca, MODEL.npz (TRCA) or FILE.py:Class.")
+    ] = "adaptive",
+    dynamic: Annotated[
+        bool, Option("--dynamic", help="Also stop when sure, within the longest window.")
+    ] = False,
+    certainty: Annotated[float, Option(metavar="P", help="How sure that is.")] = 0.95,
+    rest: Annotated[bool, Option("--rest", help="Nothing flickered: count the false selections.")] = False,
+    train: Annotated[
+        Path | None, Option(metavar="MODEL.npz", help="Calibrate TRCA on the labelled trials, and save it.")
+    ] = None,
+    gaze_shift: Annotated[float, Option(metavar="S", help="Time between trials, for the bit rate.")] = 0.5,
+    as_json: options.Json = False,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Save the results and their plot.")] = None,
+    config: options.Config = None,
+    channels: options.Channels = None,
+    montage: options.Montage = None,
+    sfreq: options.Sfreq = None,
+    stream: options.Streams = None,
+    markers: options.Markers = None,
+    codes: options.Codes = None,
+    stim_duration: options.StimDuration = None,
+    stim_channel: options.StimChannel = None,
+) -> None:
+    """Decode which target was looked at in each trial of a recording."""
+    from realtime_cpd.decoding.stopping import DEFAULT_DELAY_S, StopRule
+    from realtime_cpd.decoding.trca import TrcaModel
+    from stream.settings import load_settings
+    from stream.speller.decoders import find_decoder
+    from tools.decoding import inputs, output
+    from tools.number_lists import parse_numbers
+
+    if sum(map(bool, (rest, train, out))) > 1:
+        raise InputError("--rest, --train and --out do not go together: give one of them")
+    if out:
+        output.check_free(out)
+    reading = {
+        "channels": channels,
+        "montage": montage,
+        "sfreq": sfreq,
+        "streams": stream,
+        "markers": markers,
+    }
+    settings = load_settings(
+        config, **reading, codes=codes, stim_duration=stim_duration, stim_channel=stim_channel
+    )
+    decoders = {name.strip(): find_decoder(name.strip()) for name in decoder.split(",")}
+    models = [found for found in decoders.values() if isinstance(found, TrcaModel)]
+    wanted = inputs.given_targets(targets, layout) or (models[0].setup.targets if models else None)
+    windows_s = None if window is None else parse_numbers(window, "--window")
+    comparison = inputs.load_comparison(file, settings, events, wanted, gaze_shift)
+    if not (rest or comparison.trials):
+        raise InputError(
+            f"{file} marks no trials: give a table with --events, or say what its markers mean with --codes"
+        )
+    if delay is None:
+        delay = round(models[0].delay_s, 2) if models else DEFAULT_DELAY_S
+    windows_s = windows_s or (inputs.usual_window_s(comparison.trials, delay),)
+    rules = [StopRule(delay, window_s, None) for window_s in windows_s]
+    until_sure = StopRule(delay, max(windows_s), certainty)
+    if rest:
+        _count_false_selections(comparison, decoders, until_sure, as_json)
+    elif train:
+        _train(comparison, StopRule(delay, max(windows_s), None), train)
+    else:
+        _compare(comparison, decoders, rules + [until_sure] * dynamic, as_json, out)
+
+
+def _compare(
+    comparison: "Comparison",
+    decoders: dict[str, "DecoderFactory"],
+    rules: list["StopRule"],
+    as_json: bool,
+    out: Path | None,
+) -> None:
+    from tools.decoding import inputs, output
+
+    results = comparison.run(decoders, rules)
+    if not any(outcome.decision for result in results for outcome in result.outcomes):
+        raise InputError("no trial has signal in its window: give onsets in seconds from the first sample")
+    warnings = inputs.doubts(comparison, results)
+    if as_json:
+        print(json.dumps(output.as_json(comparison, results, warnings), allow_nan=False))
+    else:
+        print(output.as_text(comparison, results))
+        for warning in warnings:
+            print(f"Note: {warning}", file=sys.stderr)
+    if out:
+        output.write_files(out, comparison, results, warnings)
+    if not as_json and any(result.score for result in results):
+        print(f"\nThe plot is {out / output.PLOT}" if out else "\nFor a plot, add --out DIR.")
+
+
+def _count_false_selections(
+    comparison: "Comparison", decoders: dict[str, "DecoderFactory"], rule: "StopRule", as_json: bool
+) -> None:
+    from tools.decoding.output import DECODE_SCHEMA
+
+    results = []
+    for name, decoder in decoders.items():
+        count, minutes = comparison.false_selections(decoder, rule)
+        if not minutes:
+            raise InputError("every channel of the recording is flat: choose others with --channels")
+        results.append({"decoder": name, "selections": count, "minutes": minutes, "per_min": count / minutes})
+        if not as_json:
+            print(f"{name}: {count} false selections in {minutes:.1f} min, {count / minutes:.2f} a minute")
+    if as_json:
+        print(json.dumps({"schema": DECODE_SCHEMA, "results": results}))
+
+
+def _train(comparison: "Comparison", rule: "StopRule", path: Path) -> None:
+    from stream.speller.model_file import save_model
+
+    if path.suffix.lower() != ".npz":
+        raise InputError(f"a model cannot be called {path}: end its name in .npz")
+    save_model(comparison.train(rule), path)
+    print(f"Calibrated on {rule.window_s:g} s windows. Use it on other trials with --decoder {path}")

@@ -1,0 +1,85 @@
+"""`rtcpd speller`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from realtime_cpd.errors import InputError
+from tools import options
+
+
+def command(
+    layout: Annotated[str, Option(metavar="4|12|40|FILE.toml", help="The keyboard.")] = "40",
+    decoder: Annotated[
+        str, Option(metavar="NAME", help="adaptive, fbcca, cca, MODEL.npz (TRCA) or FILE.py:Class.")
+    ] = "adaptive",
+    copy: Annotated[str | None, Option(metavar="TEXT", help="Cue the keys that spell this text.")] = None,
+    simulate: Annotated[str | None, Option(metavar="TEXT", help="A simulated user copies this text.")] = None,
+    calibrate: Annotated[
+        int,
+        Option(metavar="BLOCKS", help="First cue every key this often (4 is usual), then decode by TRCA."),
+    ] = 0,
+    window: Annotated[
+        float | None, Option(metavar="S", help="Longest window (4 s; 1 s to calibrate; a model's own).")
+    ] = None,
+    delay: Annotated[
+        float | None, Option(metavar="S", help="From the flicker to the window (0.15 s).")
+    ] = None,
+    certainty: Annotated[float, Option(metavar="P", help="Select once the choice is this probable.")] = 0.95,
+    fixed: Annotated[bool, Option("--fixed", help="Always use the whole window, and always select.")] = False,
+    pause: Annotated[float, Option(metavar="S", help="Between flickers, for the gaze to shift.")] = 0.5,
+    monitor: Annotated[
+        int | None, Option(metavar="N", min=1, help="Fill this monitor, counted from 1.")
+    ] = None,
+    preset: Annotated[str, Option(metavar="NAME", help="Sensors of the simulated user.")] = "eeg8",
+    trait: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="Of the simulated user; may be repeated.")
+    ] = None,
+    seed: Annotated[int, Option(min=0, help="Of the simulated user.")] = 0,
+    headless: Annotated[bool, Option("--headless", help="No window; for a simulated user.")] = False,
+    duration: options.Duration = None,
+    out: options.Out = None,
+    config: options.Config = None,
+    stream: options.Streams = None,
+    channels: options.Channels = None,
+    montage: options.Montage = None,
+    local: options.Local = False,
+) -> None:
+    """Type by looking at a flickering keyboard."""
+    from realtime_cpd.decoding.stopping import DEFAULT_DELAY_S, StopRule
+    from realtime_cpd.decoding.trca import TrcaModel
+    from stream.lsl.library import confine_to_this_machine
+    from stream.settings import load_settings
+    from stream.speller.decoders import BUILT_IN, find_decoder
+    from stream.speller.layout import load_layout
+    from stream.speller.plan import SpellerPlan
+    from tools.decoding.spelling import run_speller, simulated_user
+    from tools.watch import opens_window
+
+    if copy is not None and simulate is not None:
+        raise InputError("--simulate already gives the text to copy: leave out --copy")
+    if duration is not None and not duration > 0:
+        raise InputError(f"a run cannot last {duration:g} s: give a --duration above 0")
+    settings = load_settings(config, streams=stream, channels=channels, montage=montage)
+    found, keys = find_decoder(decoder), load_layout(layout)
+    usual_delay_s, usual_window_s = DEFAULT_DELAY_S, 1.0 if calibrate else 4.0
+    if isinstance(found, TrcaModel):
+        found.check_targets(keys.targets)
+        usual_delay_s, usual_window_s = round(found.delay_s, 2), round(found.window_s, 1)
+    rule = StopRule(
+        usual_delay_s if delay is None else delay,
+        usual_window_s if window is None else window,
+        None if fixed else certainty,
+    )
+    uses_phase = calibrate > 0 or found not in BUILT_IN.values()
+    text = copy if simulate is None else simulate
+    plan = SpellerPlan(keys, rule, text, calibrate, pause, settings.engine.mains_hz, uses_phase)
+    user = None if simulate is None else simulated_user(preset, seed, trait or [])
+    in_window = opens_window(headless)
+    if not in_window and user is None:
+        raise InputError("without a window there is no keyboard to look at: only --simulate TEXT works here")
+    if local or user:
+        confine_to_this_machine()
+    run_speller(
+        plan, settings, decoder, user, in_window=in_window, monitor=monitor, out=out, duration_s=duration
+    )

@@ -1,0 +1,1 @@
+"""Decodes recordings, and reports how well that went."""
