@@ -1,8 +1,10 @@
 """Runs a job of the service under the window or the terminal view."""
 
+import sys
 from collections.abc import Callable
 from pathlib import Path
 
+from gui.wording import printable
 from realtime_cpd.errors import InputError
 from stream.messages import Feed, Notice
 from stream.service.jobs import Job
@@ -18,6 +20,8 @@ def launch(job: Job, headless: bool, open_file: Callable[[Path], Feed] | None = 
         for update in feed.drain():
             if isinstance(update, Notice) and update.level == "error":
                 raise InputError(update.text)
+            if isinstance(update, Notice) and update.level == "warning":
+                print(f"Warning: {printable(update.text)}", file=sys.stderr)
     finally:
         feed.stop()
         if feed.out_dir and feed.out_dir.is_dir():

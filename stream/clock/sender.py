@@ -138,6 +138,8 @@ class MarkerClock(_SenderClock):
     """For one connection to a marker stream. `neighbours` are the signals that come from the same machine."""
 
     def place(self, chunk: Chunk, now_s: float, neighbours: Sequence[SignalClock]) -> list[Chunk]:
+        if np.abs(now_s - chunk.stamps - chunk.clock_offset_s).max() < _JUMP_S:
+            return [chunk]
         placed = []
         for row, stamp in enumerate(chunk.stamps):
             stamp_s, offset_s = self._read(float(stamp), chunk.clock_offset_s, now_s, neighbours)

@@ -1,6 +1,7 @@
 """One chosen stream over the whole run, through stalls, losses and restarts of its sender."""
 
 import functools
+import math
 import time
 from collections.abc import Callable, Sequence
 
@@ -13,6 +14,7 @@ from stream.source import Chunk, StreamSpec
 STALL_S = 1.2
 _FIRST_SAMPLE_S = 3.0
 _RETRY_S = 1.0
+_LONGEST_BURST_S = 5.0
 # A connection can hang without being closed, as when a cable is pulled and put back.
 _REOPEN_S = 10.0
 
@@ -30,6 +32,8 @@ class Connection:
     ) -> None:
         self.spec, self.stream, self.is_signal = found.spec, stream, is_signal
         self.heard_at: float | None = None
+        self.stall_s = STALL_S
+        self._paused_until = -math.inf
         self._put, self._neighbours = put, neighbours
         self._said_state: StreamState = "waiting"
         self._others: set[str] = set()
@@ -40,7 +44,7 @@ class Connection:
     @property
     def state(self) -> StreamState:
         now = time.monotonic()
-        if self.is_signal and self.heard_at and now - self.heard_at < STALL_S and self.receiver.is_open:
+        if self.is_signal and self.heard_at and now - self.heard_at < self.stall_s and self.receiver.is_open:
             return "ok"
         if not self.receiver.is_open:
             return "waiting" if self._said_state == "waiting" and not self.receiver.has_ended else "lost"
@@ -112,8 +116,16 @@ class Connection:
         deliver = functools.partial(self._deliver, self.clock, found)
         self.receiver: Receiver = Receiver(found, self.stream, deliver)
 
+    def _hear(self, now: float) -> None:
+        """A sender whose pauses follow each other sends in slow bursts, and gets the time that it needs."""
+        if self.is_signal and self.heard_at and STALL_S / 2 < now - self.heard_at < _LONGEST_BURST_S:
+            if self.heard_at - self._paused_until < 0.2:
+                self.stall_s = max(self.stall_s, 1.5 * (now - self.heard_at))
+            self._paused_until = now
+        self.heard_at = now
+
     def _deliver(self, clock: SignalClock | MarkerClock, found: Found, chunk: Chunk, now_s: float) -> None:
-        self.heard_at = time.monotonic()
+        self._hear(time.monotonic())
         if isinstance(clock, SignalClock):
             placed = clock.place(chunk, now_s)
         else:

@@ -7,9 +7,10 @@ from collections.abc import Sequence
 from typing import Literal
 
 from realtime_cpd.errors import InputError
+from stream.channels.selection import check_rate
 from stream.choice import StreamChoice, choose_streams, list_candidates
 from stream.clock.sender import SignalClock
-from stream.lsl.connection import Connection
+from stream.lsl.connection import STALL_S, Connection
 from stream.lsl.discovery import Discovery, Found
 from stream.messages import Notice
 from stream.settings import Settings
@@ -51,6 +52,11 @@ class LslSource:
         if not heard_at or not self._queue.empty() or any(c.receiver.is_measuring_offset for c in signals):
             return 0.0
         return time.monotonic() - max(heard_at)
+
+    @property
+    def stall_s(self) -> float:
+        """The longest silence that is normal for any of the signals."""
+        return max((connection.stall_s for connection in self.connections), default=STALL_S)
 
     def read(self, timeout_s: float) -> list[Chunk]:
         """Raises InputError where the choice of streams is ambiguous."""
@@ -96,7 +102,7 @@ class LslSource:
             connection.receiver.stop()
 
     def _choose(self, visible: list[Found]) -> None:
-        visible = _without_twins(visible)
+        all_visible, visible = visible, _without_twins(visible)
         specs = [found.spec for found in visible]
         try:
             choice = choose_streams(specs, self.settings)
@@ -110,6 +116,10 @@ class LslSource:
             self._say_waiting(missing, specs)
         elif self._has_settled():
             self._connect(visible, choice)
+            for spec in (specs[index] for index in choice.signals):
+                if sum(found.spec == spec for found in all_visible) > specs.count(spec):
+                    text = "streams have this name and source id. The first that sends samples is read."
+                    self._say("warning", f"{spec.name}: several {text}")
 
     def _has_settled(self) -> bool:
         self._candidates_since = self._candidates_since or time.monotonic()
@@ -137,6 +147,8 @@ class LslSource:
 
     def _connect(self, visible: list[Found], choice: StreamChoice) -> None:
         chosen = [visible[i] for i in (*choice.signals, *choice.markers)]
+        for index in choice.signals:
+            check_rate(visible[index].spec)
         self.settings = _pinned(self.settings, [found.spec for found in chosen], len(choice.signals))
         # All at once: a reader that sees any stream in the list must see all signals.
         self.streams += [found.spec for found in chosen]
@@ -144,7 +156,8 @@ class LslSource:
         for name in choice.missing:
             self._say("warning", f"Waiting for the markers of {name}. Until then no stimulus is known.")
         stimulus = self.settings.stimulus
-        if not (choice.markers or choice.missing or stimulus.stim_hz or stimulus.events or stimulus.channel):
+        is_given = self.settings.input.markers or stimulus.stim_hz or stimulus.events or stimulus.channel
+        if not (choice.markers or is_given):
             self._say("info", "No marker stream so far. One that starts later is taken up.")
 
     def _open(self, found: Found, stream: int, is_signal: bool) -> Connection:

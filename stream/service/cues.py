@@ -11,12 +11,13 @@ import numpy as np
 from realtime_cpd.signals import Stimulus
 from stream.clock.model import MAX_GAP_S
 from stream.settings import Settings
-from stream.source import Chunk
+from stream.source import Chunk, StreamSpec
 from stream.stimulus.interpreter import StimulusInterpreter
 from stream.stimulus.meaning import without_duration_note
 
 # A marker this far from the samples that it came with was stamped by another clock.
 FOREIGN_S = 30.0
+_MIN_LINE_SFREQ = 100.0
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,28 @@ class _Arrival:
     after_s: float | None  # The run's time when it came; None before the first sample.
 
 
+class _TriggerLine:
+    """A marker stream that is sampled regularly repeats its code, and only a change is a marker.
+
+    Many streams declare a rate and still send one sample for each event. Those keep all their samples.
+    """
+
+    def __init__(self, sfreq: float) -> None:
+        self._period_s = 1 / sfreq
+        self._last: np.ndarray | None = None
+        self._last_stamp = -np.inf
+        self._is_regular = False
+
+    def changes(self, samples: np.ndarray, stamps: np.ndarray) -> np.ndarray:
+        is_news = np.ones(len(stamps), bool)
+        is_news[1:] = (samples[1:] != samples[:-1]).any(axis=1)
+        is_news[0] = self._last is None or (samples[0] != self._last).any()
+        is_prompt = np.diff(stamps, prepend=self._last_stamp) < 1.2 * self._period_s
+        is_regular = np.logical_or.accumulate(is_prompt & ~is_news) | self._is_regular
+        self._last, self._last_stamp, self._is_regular = samples[-1], stamps[-1], bool(is_regular[-1])
+        return is_news | ~is_regular
+
+
 class Cues:
     """A marker is read only when the run reaches its time, so that no result knows of a later one."""
 
@@ -46,15 +69,20 @@ class Cues:
         self._queue: list[tuple[float, int, list]] = []
         self._order = itertools.count()
         self._triggers: deque[tuple[np.ndarray, np.ndarray]] = deque()
+        self._lines: dict[int, _TriggerLine] = {}
         self._foreign: set[str] = set()
 
     @property
     def has_arrivals(self) -> bool:
         return bool(self._arrivals)
 
-    def receive(self, stream: str, chunk: Chunk, after_s: float | None) -> None:
-        for values, stamp in zip(chunk.samples.tolist(), chunk.stamps + chunk.clock_offset_s, strict=True):
-            self._arrivals.append(_Arrival(stream, float(stamp), values, after_s))
+    def receive(self, spec: StreamSpec, chunk: Chunk, after_s: float | None) -> None:
+        samples, stamps = chunk.samples, chunk.stamps + chunk.clock_offset_s
+        if len(stamps) and not spec.is_text and spec.sfreq >= _MIN_LINE_SFREQ:
+            is_news = self._lines.setdefault(chunk.stream, _TriggerLine(spec.sfreq)).changes(samples, stamps)
+            samples, stamps = samples[is_news], stamps[is_news]
+        for values, stamp in zip(samples.tolist(), stamps.tolist(), strict=True):
+            self._arrivals.append(_Arrival(spec.name, stamp, values, after_s))
 
     def place(self, readings: Sequence[Reading], now_s: float, is_flowing: bool) -> None:
         """Give each new marker its time, by the reading that brings it nearest to the samples it came with.

@@ -48,7 +48,7 @@ class Intake:
         self.now_s = 0.0
         self.lanes = [Lane(specs[i], settings) for i in choice.signals]
         self.lane_of_stream = dict(zip(choice.signals, self.lanes, strict=True))
-        self._settings, self._patience_s = settings, patience_s
+        self._settings, self.patience_s = settings, patience_s
         self._marker_streams, self._n_streams = choice.markers, len(specs)
         self._cues = Cues(settings)
         self._warnings: list[str] = []
@@ -68,7 +68,7 @@ class Intake:
                 self.lane_of_stream[chunk.stream].push(chunk)
                 heard.append(self.lane_of_stream[chunk.stream])
             elif chunk.stream in self._marker_streams:
-                self._cues.receive(self._specs[chunk.stream].name, chunk, self._arrival_s())
+                self._cues.receive(self._specs[chunk.stream], chunk, self._arrival_s())
         if self.signals is None and not self._can_start():
             return []
         blocks = self._hand_on()
@@ -116,7 +116,7 @@ class Intake:
 
     def _can_start(self) -> bool:
         return all(lane.first_s is not None for lane in self.lanes) or any(
-            lane.waiting_s > 2 + self._patience_s for lane in self.lanes
+            lane.waiting_s > 2 + self.patience_s for lane in self.lanes
         )
 
     def _start(self) -> None:
@@ -147,7 +147,7 @@ class Intake:
                 samples, times = taken
                 blocks.append(Block(index, samples[:, lane.picks], times))
                 if lane is self._trigger_lane:
-                    self._cues.add_trigger(times, samples[:, lane.selection.trigger_pick])
+                    self._cues.add_trigger(times, samples[:, lane.selection.trigger_pick].copy())
         self.now_s = max(self.now_s, *(lane.last_s for lane in self.lanes))
         if self._cues.has_arrivals:
             self._cues.place(self._readings(), self.now_s, is_flowing=bool(blocks))
@@ -172,7 +172,7 @@ class Intake:
         passed_s = max((len(block.times) / self.lanes[block.signal].sfreq for block in blocks), default=0.0)
         for lane in self.lanes:
             lane.silent_s = 0.0 if lane in heard else lane.silent_s + passed_s
-            if lane.silent_s > self._patience_s:
+            if lane.silent_s > self.patience_s:
                 lane.absent_until_s = max(lane.absent_until_s, self.now_s)
                 lane.behind_since_s = None
             elif lane.to_run_s is None or not _APART_S < self.now_s - lane.last_s < math.inf:

@@ -35,6 +35,7 @@ class Lane:
         self._offset = OffsetSlew(spec.sfreq)
         self._samples: list[np.ndarray] = []
         self._times: list[np.ndarray] = []
+        self._n_too_late = 0
         self._said: set[str] = set()
 
     @property
@@ -75,6 +76,7 @@ class Lane:
         self._times, self._samples = [], [samples[len(times) :]] if len(samples) > len(times) else []
         self.last_s = float(times[-1])
         first = int(np.searchsorted(times, self.absent_until_s, side="right"))
+        self._n_too_late += first
         return (samples[first : len(times)], times[first:]) if first < len(times) else None
 
     def new_warnings(self) -> list[str]:
@@ -94,6 +96,10 @@ class Lane:
             )
         if clock.lost_samples:
             found["lost"] = "its time stamps skip, as when samples are lost. Short losses are bridged."
+        if self._n_too_late > 0.5 * self.spec.sfreq:
+            found["late"] = (
+                "some samples came after the analysis had gone on without them, and were not used."
+            )
         if clock.resets:
             found["reset"] = (
                 f"its clock jumped near {max(self.last_s, 0):.0f} s. "

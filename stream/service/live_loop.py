@@ -1,7 +1,9 @@
 """The service on live streams."""
 
+import contextlib
 import math
 import time
+from collections.abc import Iterator
 
 from realtime_cpd.live.results import HopResult
 from stream.lsl.connection import STALL_S
@@ -13,7 +15,10 @@ from stream.service.jobs import LiveJob
 from stream.service.loop import Loop, lane_health
 from stream.service.outputs import Outputs
 from stream.service.pipeline import Pipeline
+from stream.sinks.run_folder import DiskFullError
 from stream.sinks.run_writer import RunWriter
+from stream.source import Chunk
+from stream.stimulus.interpreter import StimulusInterpreter
 
 _READ_S = 0.05
 # Hops that would take longer than this to work off are skipped.
@@ -27,8 +32,10 @@ class LiveLoop(Loop):
         self._settings = job.settings
         self._source: LslSource | None = None
         self._said_overload_at = -math.inf
+        StimulusInterpreter(job.settings)  # Refuses a bad events table now, not when the streams have come.
         if job.save:
-            outputs.writer = RunWriter(job.out_dir, job.settings, "")
+            with self._going_on_if_the_disk_is_full():
+                outputs.writer = RunWriter(job.out_dir, job.settings, "")
         outputs.open_outlets(job.settings)
 
     def run(self) -> None:
@@ -38,11 +45,7 @@ class LiveLoop(Loop):
             if source.streams:
                 pipeline = self.pipeline or self._begin(source)
                 try:
-                    pipeline.push(chunks)
-                    if source.silent_s > STALL_S:
-                        # The margin is for the samples that are on their way when the sender returns.
-                        pipeline.give_up_for(source.silent_s - STALL_S / 2)
-                    self._announce_start(pipeline)
+                    self._push(source, pipeline, chunks)
                     self._work_off(pipeline)
                 finally:  # After the results, which are urgent, but whatever became of them.
                     if self._outputs.writer:
@@ -59,14 +62,29 @@ class LiveLoop(Loop):
         super().close()
 
     def _begin(self, source: LslSource) -> Pipeline:
-        self.pipeline = Pipeline(source.streams, source.settings, patience_s=STALL_S)
+        self.pipeline = Pipeline(source.streams, source.settings)
         if writer := self._outputs.writer:
             record = source.settings.output.record
-            writer.begin(source.settings, source.streams if record else None)
-            self._say(
-                f"{'Recording to' if record else 'Saving the results, but no raw data, in'} {writer.folder}"
-            )
+            with self._going_on_if_the_disk_is_full():
+                writer.begin(source.settings, source.streams if record else None)
+                what = "Recording to" if record else "Saving the results, but no raw data, in"
+                self._say(f"{what} {writer.folder}")
         return self.pipeline
+
+    def _push(self, source: LslSource, pipeline: Pipeline, chunks: list[Chunk]) -> None:
+        pipeline.intake.patience_s = stall_s = source.stall_s
+        pipeline.push(chunks)
+        if (silent_s := source.silent_s) > stall_s:
+            # Not quite up to now: samples are on their way when the sender returns.
+            pipeline.give_up_for(silent_s - stall_s + STALL_S / 2)
+        self._announce_start(pipeline)
+
+    @contextlib.contextmanager
+    def _going_on_if_the_disk_is_full(self) -> Iterator[None]:
+        try:
+            yield
+        except DiskFullError as error:
+            self._outputs.warn([f"NOT SAVING this run, though the analysis goes on: {error}"])
 
     def _work_off(self, pipeline: Pipeline) -> None:
         n_affordable = max(1, int(MAX_BACKLOG_S / max(self._hop_cost_s, 1e-4)))

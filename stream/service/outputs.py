@@ -36,13 +36,12 @@ class Outputs:
         self.emit(*(Notice("warning", text) for text in texts))
 
     def close(self) -> None:
+        """Files that lack something are an error where they are all that the job gives."""
         writer, self.writer = self.writer, None
         try:
             if self.outlets:
                 self.outlets.close()
         finally:
             if writer and (incomplete := writer.close()):
-                names = ", ".join(map(str, incomplete))
-                self._show(
-                    Notice("error", f"the disk refused part of {names}: free some space before the next run")
-                )
+                text = f"the disk refused part of {', '.join(map(str, incomplete))}: free some space"
+                self._show(Notice("warning" if self.outlets else "error", text))

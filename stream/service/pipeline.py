@@ -24,11 +24,10 @@ class Pipeline:
         self,
         specs: Sequence[StreamSpec],
         settings: Settings,
-        patience_s: float = 5.0,
         start_s: float = 0.0,
         average_trains: bool = True,
     ) -> None:
-        self.intake = Intake(specs, settings, patience_s)
+        self.intake = Intake(specs, settings)
         self.engine: Engine | None = None
         self._settings = settings
         self._start_s, self._average_trains = start_s, average_trains

@@ -2,9 +2,11 @@
 
 import contextlib
 import threading
+import time
 from pathlib import Path
 
 FLUSH_S = 0.2
+_WARN_EVERY_S = 60.0
 _MAX_WAITING_BYTES = 64 << 20
 
 
@@ -22,7 +24,7 @@ class AppendFile:
         self._waiting: list[bytes] = []
         self._n_waiting_bytes = 0
         self._failure: OSError | None = None
-        self._said_failure = False
+        self._warned_at: float | None = None
         self._lock = threading.Lock()
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run, daemon=True)
@@ -38,14 +40,17 @@ class AppendFile:
                 self.is_incomplete = True
 
     def take_warning(self) -> str | None:
-        """Says once that writing fails, and once that it works again."""
+        """Says that writing fails, again every minute, and that it works again."""
         failure = self._failure
-        if (failure is not None) == self._said_failure:
-            return None
-        self._said_failure = failure is not None
         if failure is None:
+            if self._warned_at is None:
+                return None
+            self._warned_at = None
             lost = "Part of it is lost" if self.is_incomplete else "Nothing was lost"
             return f"{self.path} is being written again. {lost}."
+        if self._warned_at is not None and time.monotonic() - self._warned_at < _WARN_EVERY_S:
+            return None
+        self._warned_at = time.monotonic()
         return (
             f"NOT SAVING {self.path}: {failure.strerror or failure}. The analysis goes on. "
             "Free some space now, and saving resumes by itself."

@@ -64,7 +64,7 @@ def read_train(record: Mapping[str, Any]) -> TrainAverage:
         rebuild(Component, component, "spectrum", "maps", "time_courses")
         for component in record["components"]
     )
-    arrays = ("freqs_hz", "times_s", "waveform", "waveform_times_s")
+    arrays = ("freqs_hz", "times_s", "waveform", "waveform_times_s", "train_bins_hz", "train_bins")
     return rebuild(TrainAverage, {**record, "components": components}, *arrays)
 
 

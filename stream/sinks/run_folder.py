@@ -1,5 +1,6 @@
 """The folder that a run leaves: its names, and how to read it back."""
 
+import errno
 import itertools
 import json
 import re
@@ -22,6 +23,10 @@ TRAINS = "trains.jsonl"
 SUMMARY = "run.json"
 SETTINGS = "settings.toml"
 RECORDING = "raw.xdf"
+
+
+class DiskFullError(InputError):
+    """Not even an empty file can be made."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +70,8 @@ def make_run_folder(out_dir: Path | None, settings: Settings, label: str = "") -
 
 
 def cannot_write(folder: Path, error: OSError) -> InputError:
-    return InputError(f"the results cannot be saved in {folder} ({error.strerror}): give another --out")
+    kind = DiskFullError if error.errno in (errno.ENOSPC, getattr(errno, "EDQUOT", None)) else InputError
+    return kind(f"the results cannot be saved in {folder} ({error.strerror}): give another --out")
 
 
 def read_run(folder: Path) -> Run:

@@ -17,6 +17,7 @@ ONSET_S, DURATION_S = 8.0, 11.5
 CASES = {
     "jitter": ({"eeg": Faults(jitter_s=0.02, backward_share=0.04, drift_ppm=100)}, ""),
     "bursts": ({"eeg": Faults(burst_s=0.18)}, ""),
+    "slow-bursts": ({"eeg": Faults(stalls=tuple((1.6 * n, 1.55) for n in range(9)))}, ""),
     "unix": ({"eeg": Faults(clock="unix"), "markers": Faults(clock="unix")}, "not from LSL's clock"),
     "milliseconds": ({"eeg": Faults(clock="milliseconds")}, "units of 0.001 s"),
     "marker-clock": ({"markers": Faults(clock_shift_s=5000)}, "placed by their arrival"),
@@ -26,7 +27,7 @@ CASES = {
     "stall": ({"eeg": Faults(stalls=((3, 2.5),))}, "sends no samples"),
     "restart": ({"eeg": Faults(outages=((3, 1),)), "markers": Faults(outages=((3, 1),))}, "eeg is back"),
     "late": ({"eeg": Faults(outages=((0, 1),)), "markers": Faults(outages=((0, 4),))}, "Waiting for"),
-    "twin": ({"eeg": Faults(twin=True)}, ""),
+    "twin": ({"eeg": Faults(twin=True)}, "several streams have this name"),
     "modality": ({"meg": Faults(outages=((4, math.inf),))}, "meg is lost"),
 }
 
@@ -102,7 +103,7 @@ def test_the_true_rate_replaces_the_declared(rigs):
     assert rigs["rate"].of(Started)[0].signals[0].sfreq == pytest.approx(256, rel=0.002)
 
 
-@pytest.mark.parametrize("name", [name for name in CASES if name != "stall"])
+@pytest.mark.parametrize("name", [name for name in CASES if name not in ("stall", "slow-bursts")])
 def test_a_replay_of_the_recording_gives_the_live_states(rigs, name):
     """A stall is the exception: live it is a gap, though its samples come after all and are recorded."""
     rig = rigs[name]

@@ -49,7 +49,9 @@ def test_meg_and_eeg_stay_within_2_ms_for_an_hour_of_drift_and_jitter():
     blocks += intake.flush()
     apart_s = errors_s(blocks, 0) - errors_s(blocks, 1)
     assert len(apart_s) == 3600 * 250
-    assert np.abs(apart_s).max() < 0.002
+    overall_ms, settled_ms = (1000 * np.abs(apart_s[first:]).max() for first in (0, 60 * 250))
+    print(f"at most {overall_ms:.2f} ms apart, and {settled_ms:.2f} ms after the first minute")
+    assert overall_ms < 2
     assert [lane.clock.gaps + lane.clock.lost_samples for lane in intake.lanes] == [0, 0]
 
 
@@ -107,6 +109,15 @@ def test_markers_during_a_long_gap_keep_their_own_time():
     assert [stimulus.onset_s for stimulus in intake.stimuli_until(102)] == pytest.approx([90])
 
 
+def test_a_regular_trigger_stream_gives_one_marker_for_each_code():
+    intake = Intake([EEG, StreamSpec("line", "Trigger", 100.0, (RawChannel(),))], load_settings(codes="7=12"))
+    for n in range(5):
+        line = second(1, n)
+        codes = 7.0 * ((line.samples >= 2.8) & (line.samples < 3.3))
+        intake.push([Chunk(1, codes, line.stamps), second(0, n)])
+    assert [(round(s.onset_s, 3), s.stim_hz) for s in intake.stimuli_until(5)] == [(2.8, 12)]
+
+
 def test_a_stimulus_is_not_known_before_its_time():
     intake = Intake([EEG, MARKERS], Settings())
     intake.push([marker(1, 502.5), *(second(0, n) for n in range(4))])
@@ -130,7 +141,7 @@ def test_results_do_not_depend_on_the_chunk_size(marker_style):
     )
     assert {"gap", "entrained"} <= {result.state for result in small}
     assert [(r.time, r.state, r.stim_hz) for r in small] == [(r.time, r.state, r.stim_hz) for r in large]
-    assert [r.p_value for r in small] == pytest.approx([r.p_value for r in large], rel=1e-4)
+    assert [r.p_value or 1 for r in small] == pytest.approx([r.p_value or 1 for r in large], rel=1e-4)
 
 
 class Rebatched:

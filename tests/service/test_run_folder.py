@@ -162,5 +162,5 @@ def test_the_service_goes_on_when_the_disk_is_full(recording, rtcpd_command, tmp
     with running([*command, "--headless", "--local", "--out", tmp_path]) as process:
         output, _ = process.communicate(timeout=TIMEOUT_S)
     assert "Train 3" in output[output.index("NOT SAVING") :]
-    assert process.returncode == 2 and "Traceback" not in output
+    assert process.returncode == 0 and "the disk refused part of" in output
     assert 10 < len(read_run(tmp_path).windows) < 200
