@@ -100,7 +100,7 @@ class LiveLoop(Loop):
         if time.monotonic() - self._said_overload_at > _SAY_OVERLOAD_EVERY_S:
             self._said_overload_at = time.monotonic()
             text = (
-                f"The analysis fell behind, and has skipped {self._skipped_hops} hops to stay current. "
+                f"The analysis fell behind, so hops are skipped ({self._skipped_hops} so far). "
                 "The recording lacks nothing. If this goes on, give a longer --hop or fewer --channels."
             )
             self._outputs.warn([text])

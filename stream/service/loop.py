@@ -36,7 +36,7 @@ class Loop(ABC):
         self._control, self._outputs = control, outputs
         self._has_started = False
         self._calibration: deque[Command] = deque()
-        self._hop_costs_s: deque[float] = deque([0.0], maxlen=15)
+        self._hop_costs_s: deque[float] = deque([0.0] * 3, maxlen=15)  # The first hops are slow.
         self._lag_s = 0.0
         self._skipped_hops = 0
         self._health_at = -math.inf

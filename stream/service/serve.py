@@ -58,8 +58,7 @@ def _compile(parent: Parent) -> bool:
             return False
         if time.monotonic() - said_at > _PROGRESS_EVERY_S:
             said_at = time.monotonic()
-            parent.send(
-                Notice("info", f"Compiling the kernels, once for this machine: {said_at - began:.0f} s")
-            )
+            text = f"Compiling the kernels, which is slow only the first time: {said_at - began:.0f} s"
+            parent.send(Notice("info", text))
     compiling.result()
     return True
