@@ -145,11 +145,11 @@ class SpellerWindow(FlickerSurface):
         self._draw_header(painter, area)
         for key, box in enumerate(self._boxes):
             _draw_label(painter, box, key_label(self.speller.keyboard.keys[key]))
-        for key, colour in ((self.speller.selected, ACCENT), (self.speller.cue, WARNING)):
-            if key is not None and self._boxes:
-                margin = max(3, self._boxes[key].width() // 16)
+        for marked, colour in ((self.speller.selected, ACCENT), (self.speller.cue, WARNING)):
+            if marked is not None and self._boxes:
+                margin = max(3, self._boxes[marked].width() // 16)
                 painter.setPen(QtGui.QPen(QtGui.QColor(colour), margin))
-                painter.drawRect(self._boxes[key].adjusted(-margin, -margin, margin, margin))
+                painter.drawRect(self._boxes[marked].adjusted(-margin, -margin, margin, margin))
         painter.end()
         return overlay
 
@@ -158,6 +158,8 @@ class SpellerWindow(FlickerSurface):
         status = speller.status
         if speller.stage == "halted" and self._is_permitted:
             status += ". Space goes on, Q quits."
+        elif self.timing and self.timing.doubt:
+            status += "   (Frames are not locked to the display.)"
         lines = (
             (f"{speller.keyboard.text}|", TEXT, 5 * unit, 6 * unit, Qt.TextElideMode.ElideLeft),
             (
@@ -178,7 +180,7 @@ class SpellerWindow(FlickerSurface):
 
 def _draw_label(painter: Any, box: Any, label: str) -> None:
     longest_word = max(map(len, label.split()), default=1)
-    per_line = max(2.4, 1.3 * math.sqrt(len(label)), 0.75 * longest_word)
+    per_line = max(2.4, 1.55 * math.sqrt(len(label)), 0.85 * longest_word)
     painter.setFont(sized_font(max(6, round(box.height() / per_line)), bold=True))
     painter.setPen(QtGui.QColor("black"))
     painter.drawText(QtCore.QRectF(box), label, QtGui.QTextOption(Qt.AlignmentFlag.AlignCenter))

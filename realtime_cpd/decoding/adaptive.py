@@ -2,15 +2,17 @@
 
 import math
 from collections import deque
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
+from realtime_cpd.decoding.background import Background
 from realtime_cpd.decoding.protocol import DecoderSetup, Epoch
 from realtime_cpd.decoding.responses import Responses
 from realtime_cpd.decoding.tuning import Tuning
-from realtime_cpd.decoding.whitening import Background, Whitener
+from realtime_cpd.decoding.whitening import Whitener
 
 N_HARMONICS = 4
 _BLOCK_S, _LESSON_BLOCKS = 1.0, 2
@@ -59,7 +61,7 @@ class AdaptiveDecoder:
         self._seen = np.empty((0, n_channels))
         self._n_learnt = 0
         self._lessons: deque[_Look] = deque()
-        self._rotations = np.empty((0, n_channels, n_channels), complex)
+        self._rotations = lru_cache(maxsize=4)(lambda whitener: whitener.rotations(lines_hz))
 
     def observe(self, samples: np.ndarray) -> None:
         self._seen = np.concatenate([self._seen, samples])
@@ -70,21 +72,24 @@ class AdaptiveDecoder:
             self._seen, self._n_learnt = self._seen[spent:], self._n_learnt - spent
 
     def scores(self, epoch: Epoch) -> np.ndarray:
-        whitener, rotations = self._background.whitener, self._rotations
-        if whitener is None:
-            whitener = Background(epoch.samples.shape[1], self._sfreq).learn(epoch.samples, epoch.lead_in)
-            rotations = whitener.rotations(self._line_freqs_hz)
-        look = self._look(whitener, rotations, epoch.samples, epoch.lead_in)
+        background = self._background
+        if background.is_empty:
+            background = Background(epoch.samples.shape[1], self._sfreq)
+            background.learn(epoch.samples, epoch.lead_in)
+        look = self._look(background.whitener_for(epoch.samples), epoch.samples, epoch.lead_in)
         return np.logaddexp.reduce(look.evidence + self._tuning.log_chances, axis=1)
 
     def _learn(self, seen: np.ndarray) -> None:
-        size = _LESSON_BLOCKS * self._block_size
-        if len(seen) > size and (whitener := self._background.whitener):
-            self._lessons.append(self._look(whitener, self._rotations, seen[-size:], seen[:-size]))
+        size, block = _LESSON_BLOCKS * self._block_size, seen[-self._block_size :]
+        if len(seen) > size:
+            self._lessons.append(
+                self._look(self._background.whitener_for(seen[-size:]), seen[-size:], seen[:-size])
+            )
         if len(self._lessons) > _LESSONS_WAITING:
             self._learn_responses(self._lessons.popleft())
-        whitener = self._background.learn(seen[-self._block_size :], seen[: -self._block_size])
-        self._rotations = whitener.rotations(self._line_freqs_hz)
+        self._background.learn(block, seen[: -len(block)])
+        # Now, so that no decision has to wait for it.
+        self._rotations(self._background.whitener_for(block))
 
     def _learn_responses(self, lesson: _Look) -> None:
         joint = lesson.evidence + self._tuning.log_chances
@@ -94,15 +99,15 @@ class AdaptiveDecoder:
         self._responses.learn(best_tuned, lesson.duration_s, chances[self._line_targets], _BLOCK_S)
         self._tuning.learn(lesson.evidence, chances, 1 / _LESSON_BLOCKS)
 
-    def _look(
-        self, whitener: Whitener, rotations: np.ndarray, samples: np.ndarray, lead_in: np.ndarray
-    ) -> _Look:
+    def _look(self, whitener: Whitener, samples: np.ndarray, lead_in: np.ndarray) -> _Look:
         white, duration_s = whitener.whiten(samples, lead_in)
         freqs = np.outer(self._line_freqs_hz, self._tuning.factors) / self._sfreq
-        sums = _fourier_sums(white, freqs) @ rotations.swapaxes(1, 2)
+        sums = _fourier_sums(white, freqs) @ self._rotations(whitener).swapaxes(1, 2)
         powers = np.abs(sums @ self._responses.components.conj()) ** 2
         snrs = duration_s * self._responses.snrs[..., None] * _STRENGTHS
-        lines = powers @ (snrs / (1 + snrs)) - np.log1p(snrs).sum(axis=1)[:, None]
+        # A channel that is left out shows no response, which is no evidence against one.
+        visible = (whitener.gains > 0) @ np.abs(self._responses.components) ** 2
+        lines = powers @ (snrs / (1 + snrs)) - visible[:, None] @ np.log1p(snrs)
         # A background of few seconds whitens badly, and what stands out from it means little.
         trust = -math.expm1(-whitener.learnt_s / _MATURING_S)
         targets = trust * _over_strengths(np.tensordot(self._lines_of_target, lines, 1))

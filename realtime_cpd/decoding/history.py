@@ -42,6 +42,7 @@ class History:
         self._filter = Cascade(sections, len(picks))
         self._offsets = np.full(len(picks), np.nan)
         self._ring = Ring(_CAPACITY, len(picks), float)
+        self._newest_s = dict.fromkeys(self._resamplers, 0.0)
         self._stop = 0
 
     @property
@@ -54,9 +55,10 @@ class History:
         if signal_index in self._resamplers and len(times):
             picked = np.ascontiguousarray(samples[:, self._picks[signal_index]], float)
             self._resamplers[signal_index].push(picked, times)
+            self._newest_s[signal_index] = times[-1]
             for index, resampler in self._resamplers.items():
-                if index != signal_index:
-                    resampler.mark_absent(times[0] - _PATIENCE_S)
+                if times[0] - self._newest_s[index] > _PATIENCE_S:
+                    resampler.mark_absent(times[-1])
         return self._take_complete()
 
     def epoch(self, onset_s: float, start_s: float, stop_s: float) -> Epoch | None:

@@ -1,7 +1,7 @@
 """Ensemble task-related component analysis (Nakanishi et al., 2018), for those who calibrate."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,21 +10,28 @@ from realtime_cpd.decoding.protocol import DecoderSetup, Epoch, Target
 from realtime_cpd.errors import InputError
 
 N_BANDS = 5
-FEWEST_TRIALS = 2
+FEWEST_TRIALS = 3
+_MOST_FOLDS = 5
+_LEAST_CORRELATION = 1e-3
 _RIDGE = 1e-6
+
+Labelled = Sequence[tuple[Epoch, int]]
 
 
 @dataclass(frozen=True, eq=False)
 class TrcaModel:
     """`filters` is (band, channel, target). `templates` (band, target, time, channel) begin at `delay_s`.
 
-    Calling it with a setup gives the decoder.
+    Trials that it had not seen correlated with their own template by `usual_correlation`, and correlations
+    over T seconds scatter with a variance of `scatter_s` / T. Calling it with a setup gives the decoder.
     """
 
     setup: DecoderSetup
     delay_s: float
     filters: np.ndarray
     templates: np.ndarray
+    usual_correlation: float = 0.0
+    scatter_s: float = 1.0
 
     @property
     def window_s(self) -> float:
@@ -46,6 +53,8 @@ class TrcaModel:
 
 
 class TrcaDecoder:
+    gives_evidence = True
+
     def __init__(self, model: TrcaModel) -> None:
         self._model = model
         self._bank = FilterBank(model.setup, N_BANDS)
@@ -55,14 +64,23 @@ class TrcaDecoder:
         self._templates = model.templates @ self._filters[:, None]
 
     def scores(self, epoch: Epoch) -> np.ndarray:
+        """The likelihood ratio of two Gaussians, around the usual correlation and around none."""
+        correlations, duration_s = self.correlations(epoch)
+        usual = self._model.usual_correlation
+        return duration_s * usual * (correlations - usual / 2) / self._model.scatter_s
+
+    def correlations(self, epoch: Epoch) -> tuple[np.ndarray, float]:
+        """With each target's template, and the seconds for which the two overlap."""
         model = self._model
         first, bands = _aligned(self._bank, epoch, model.delay_s, model.setup.sfreq)
         start, stop = max(first, 0), min(first + bands.shape[1], model.templates.shape[2])
         if stop - start < 2:
-            return np.zeros(len(model.setup.targets))
+            return np.zeros(len(model.setup.targets)), 0.0
         signals = _standardised(bands[:, start - first : stop - first] @ self._filters)
         correlations = _standardised(self._templates[:, :, start:stop]) @ signals[..., None]
-        return self._bank.weights @ correlations[..., 0] / self._bank.weights.sum()
+        return self._bank.weights @ correlations[..., 0] / self._bank.weights.sum(), (
+            stop - start
+        ) / model.setup.sfreq
 
 
 def train_trca(setup: DecoderSetup, epochs: Sequence[Epoch], looked_at: Sequence[int]) -> TrcaModel:
@@ -77,13 +95,36 @@ def train_trca(setup: DecoderSetup, epochs: Sequence[Epoch], looked_at: Sequence
             f"the target at {setup.targets[counts.argmin()].freq_hz:g} Hz has {counts.min()} whole trials: "
             f"TRCA needs {FEWEST_TRIALS} or more of every target"
         )
-    delays_s = [epoch.delay_s for epoch, _ in whole]
+    model = _fit(setup, whole, size)
+    held_out = _cross_validate(setup, whole, size, min(counts.min(), _MOST_FOLDS))
+    is_own = np.equal.outer([target for _, target in whole], np.arange(len(setup.targets)))
+    variance = max(held_out[is_own].var(), np.mean(held_out[~is_own] ** 2))
+    usual = max(float(held_out[is_own].mean()), _LEAST_CORRELATION)
+    return replace(model, usual_correlation=usual, scatter_s=float(variance) * model.window_s)
+
+
+def _cross_validate(setup: DecoderSetup, trials: Labelled, size: int, n_folds: int) -> np.ndarray:
+    """Correlations (trial, target) under models that have not seen the trial."""
+    targets = [target for _, target in trials]
+    folds = np.array([targets[:number].count(target) % n_folds for number, target in enumerate(targets)])
+    correlations = np.empty((len(trials), len(setup.targets)))
+    for fold in range(n_folds):
+        decoder = TrcaDecoder(
+            _fit(setup, [trials[number] for number in np.flatnonzero(folds != fold).tolist()], size)
+        )
+        for number in np.flatnonzero(folds == fold).tolist():
+            correlations[number] = decoder.correlations(trials[number][0])[0]
+    return correlations
+
+
+def _fit(setup: DecoderSetup, labelled: Labelled, size: int) -> TrcaModel:
+    delays_s = [epoch.delay_s for epoch, _ in labelled]
     delay_s = (min(delays_s) + max(delays_s)) / 2
     bank = FilterBank(setup, N_BANDS)
     filters, templates = [], []
     for target in range(len(setup.targets)):
         own = [
-            bank.split(epoch, epoch.delay_s - delay_s)[:, :size] for epoch, seen in whole if seen == target
+            bank.split(epoch, epoch.delay_s - delay_s)[:, :size] for epoch, seen in labelled if seen == target
         ]
         trials = np.stack(own, axis=1)
         trials -= trials.mean(axis=2, keepdims=True)

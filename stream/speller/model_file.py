@@ -15,10 +15,12 @@ from realtime_cpd.errors import InputError
 from realtime_cpd.signals import Channel
 
 MODEL_VERSION = 1
+_NUMBERS = ("delay_s", "usual_correlation", "scatter_s")
 
 
 def save_model(model: TrcaModel, path: Path) -> None:
-    header = json.dumps({"version": MODEL_VERSION, "delay_s": model.delay_s, **asdict(model.setup)})
+    numbers = {name: getattr(model, name) for name in _NUMBERS}
+    header = json.dumps({"version": MODEL_VERSION, **numbers, **asdict(model.setup)})
     try:
         with Path(path).open("xb") as file:
             np.savez(file, header=header, filters=model.filters, templates=model.templates)
@@ -59,4 +61,6 @@ def _checked(header: dict, filters: np.ndarray, templates: np.ndarray) -> TrcaMo
     shapes = (n_bands, n_channels, n_targets), (n_bands, n_targets, templates.shape[2], n_channels)
     if (filters.shape, templates.shape) != shapes or not np.isfinite(filters.sum() + templates.sum()):
         raise ValueError("the arrays do not fit the header")
-    return TrcaModel(setup, float(header["delay_s"]), filters, templates)
+    return TrcaModel(
+        setup, filters=filters, templates=templates, **{name: float(header[name]) for name in _NUMBERS}
+    )

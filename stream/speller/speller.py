@@ -16,6 +16,7 @@ from stream.speller.plan import SpellerPlan
 Stage = Literal["waiting", "cue", "flicker", "training", "halted", "done"]
 BACKGROUND_S = 8.0
 MOST_IDLE_TRIALS = 8
+_MOST_TRIALS_PER_SYMBOL = 15
 _SILENCE_S = 1.0
 _VERDICT_PATIENCE_S = 3.0
 # A cue has to be found on the keyboard before the gaze can shift to it.
@@ -52,7 +53,7 @@ class Speller:
         self.plan = plan
         self.keyboard = Keyboard(plan.layout)
         self.stage: Stage = "halted"
-        self.status = "Starting"
+        self.status = "Measuring the display"
         self.cue: int | None = None
         self.selected: int | None = None
         self.verdicts: list[Verdict] = []
@@ -186,6 +187,9 @@ class Speller:
             self.status = f"Look at the marked key to copy: {''.join(self._goal)}"
             if self.cue is None:
                 self.stage, self.status = "done", "Done"
+            elif len(self.verdicts) >= _MOST_TRIALS_PER_SYMBOL * len(self._goal):
+                self.stage, self.status, self.cue = "done", "Given up: too many selections are wrong", None
+                self._say(f"{self.status}.")
         self._due = self._now + self.plan.pause_s + _CUE_SEARCH_S * (self.cue is not None)
 
     def _flicker(self) -> None:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from realtime_cpd.decoding.protocol import DecoderFactory
 from realtime_cpd.decoding.stopping import DEFAULT_DELAY_S, StopRule
 from realtime_cpd.decoding.trials import Playback
 from stream.speller.decoders import BUILT_IN
@@ -16,8 +17,8 @@ _N_DECISIONS = 200
 
 def measure() -> dict[str, float]:
     rule = StopRule(DEFAULT_DELAY_S, 1.0, None)
-    comparison = simulated_trials(load_layout("40").targets, n_blocks=2, flicker_s=1.2)
-    decoders = {**BUILT_IN, "trca": comparison.train(rule)}
+    comparison = simulated_trials(load_layout("40").targets, n_blocks=3, flicker_s=1.2)
+    decoders: dict[str, DecoderFactory] = {**BUILT_IN, "trca": comparison.train(rule)}
     figures = {}
     for name, decoder in decoders.items():
         playback = comparison.playback(decoder)

@@ -1,4 +1,4 @@
-"""Reproduces the figures in docs/speller.md: `python -m tools.decoding.figures FOLDER [PART...]`.
+"""Reproduces the figures in docs/decoders.md: `python -m tools.decoding.figures FOLDER [PART...]`.
 
 FOLDER holds flicker/exoskeleton, flicker/muse, flicker/six_hz and rest. The parts are the keys of `PARTS`.
 """
@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,7 @@ from tools.decoding.simulated import SPELLER_GAIN, simulated_trials
 
 _CONFIDENCE_BANDS = (0.0, 0.5, 0.7, 0.9, 0.99, 1.01)
 Run = tuple[Comparison, Sequence[Result]]
+Pooled = dict[tuple[str, StopRule], list[tuple[Outcome, int | None]]]
 
 
 def exoskeleton(folder: Path) -> None:
@@ -40,7 +42,11 @@ def exoskeleton(folder: Path) -> None:
 
 
 def muse(folder: Path) -> None:
-    flags = {"codes": "1=30,2=20", "stim_duration": 3, "channels": "TP9,AF7,AF8,TP10,Right AUX"}
+    flags: dict[str, Any] = {
+        "codes": "1=30,2=20",
+        "stim_duration": 3,
+        "channels": "TP9,AF7,AF8,TP10,Right AUX",
+    }
     comparisons = [_load(path, [20, 30], **flags) for path in _files(folder, "flicker/muse/*.csv")]
     _print_scores((comparison, comparison.run(BUILT_IN, _fixed(0.5, 1, 2))) for comparison in comparisons)
 
@@ -56,16 +62,16 @@ def six_hz(folder: Path) -> None:
 
 
 def rest(folder: Path) -> None:
-    layouts = {"8, 9 .. 15 Hz": list(range(8, 16)), "40 keys": [t.freq_hz for t in load_layout("40").targets]}
+    layouts: dict[str, list[float]] = {
+        "8, 9 .. 15 Hz": list(range(8, 16)),
+        "40 keys": [t.freq_hz for t in load_layout("40").targets],
+    }
     for title, freqs_hz in layouts.items():
         comparisons = [_load(path, freqs_hz) for path in _files(folder, "rest/*.edf")]
         for name, decoder in BUILT_IN.items():
-            counts, minutes = np.transpose(
-                [c.false_selections(decoder, StopRule(DEFAULT_DELAY_S, 4)) for c in comparisons]
-            )
-            print(
-                f"{title:14} {name:9} {counts.sum():.0f} in {minutes.sum():.1f} min: {counts.sum() / minutes.sum():.2f} a minute"
-            )
+            found = [c.false_selections(decoder, StopRule(DEFAULT_DELAY_S, 4)) for c in comparisons]
+            count, minutes = np.sum(found, axis=0)
+            print(f"{title:14} {name:9} {count:.0f} in {minutes:.1f} min: {count / minutes:.2f} a minute")
 
 
 def simulated(_: Path) -> None:
@@ -96,8 +102,8 @@ def _fixed(delay_s: float, *windows_s: float) -> list[StopRule]:
     return [StopRule(delay_s, window_s, None) for window_s in windows_s]
 
 
-def _pooled(runs: Iterable[Run]) -> dict[tuple[str, StopRule], list[tuple[Outcome, int | None]]]:
-    pooled = defaultdict(list)
+def _pooled(runs: Iterable[Run]) -> Pooled:
+    pooled: Pooled = defaultdict(list)
     for comparison, results in runs:
         for result in results:
             pooled[result.decoder, result.rule] += list(

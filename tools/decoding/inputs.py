@@ -46,6 +46,8 @@ def load_comparison(
     targets = targets or [Target(freq_hz) for freq_hz in sorted({t.stim_hz for t in trials if t.stim_hz})]
     if not targets:
         raise InputError("the targets are not known: give their frequencies, as in --targets 13,17,21")
+    if len({target.freq_hz for target in targets}) < len(targets):
+        raise InputError("two targets share a frequency, and stim_hz cannot tell them apart: give each once")
     return Comparison(recording, targets, trials, settings.engine.mains_hz, gaze_shift_s)
 
 

@@ -1,0 +1,68 @@
+"""A simulated user and the real decoding, on a clock that the test turns."""
+
+import numpy as np
+
+from realtime_cpd.decoding.selector import Selector
+from stream.simulator.participant import Participant
+from stream.speller.judge import Judge
+from stream.speller.messages import Abandon, Alive, FlickerEnded, Train, Trained, Trial
+from stream.speller.speller import Speller
+
+STEP_S = 0.1
+
+
+class Rig:
+    """It is both the screen and the decoding of its `speller`. `gaze` maps each cue to what is looked at."""
+
+    def __init__(self, plan, gaze=lambda cue: cue):
+        self.user = Participant("eeg4", response_gain=4)
+        self.judge = Judge(Selector(self.user.signals, plan.layout.targets))
+        self.speller = Speller(plan, self, self, lambda line: None)
+        self.has_signal, self.is_lit = True, False
+        self._gaze, self._news, self._n_sent = gaze, [], 0
+        self.speller.resume()
+
+    def run_until(self, *stages):
+        while self.speller.stage not in stages:
+            assert self.user.time_s < 200
+            (samples,) = self.user.advance(STEP_S)
+            times = (self._n_sent + np.arange(len(samples))) / self.user.signals[0].sfreq
+            self._n_sent += len(samples)
+            if self.has_signal:
+                self.judge.selector.push(0, samples, times)
+                self._news += [Alive(self.judge.selector.seen_s), self.judge.verdict()]
+            self.speller.tick(self.user.time_s)
+
+    def start(self, flicker):
+        self.is_lit = True
+        self.speller.began(self.user.time_s)
+
+    def stop(self):
+        if self.is_lit:
+            self.is_lit = False
+            self.speller.ended(self.user.time_s)
+
+    def keep_alive(self):
+        pass
+
+    def send(self, message):
+        match message:
+            case Trial():
+                self.judge.begin(message, message.onset)
+                if (key := self._gaze(message.cue)) is not None:
+                    target = self.speller.plan.layout.targets[key]
+                    self.user.set_stimulus(target.freq_hz, target.phase)
+            case FlickerEnded():
+                self.user.set_stimulus(None)
+            case Abandon():
+                self.judge.abandon()
+            case Train():
+                self.judge.train()
+                self._news.append(Trained(None))
+
+    def receive(self):
+        news, self._news = self._news, []
+        return news
+
+    def is_alive(self):
+        return True
