@@ -95,8 +95,9 @@ class Connection:
     def _is_successor(self, found: Found, current: Found) -> bool:
         """A default source id is new with each start, so the same name on the same host will do."""
         is_same_id = bool(self.spec.source_id) and found.spec.source_id == self.spec.source_id
-        is_same_place = found.hostname == current.hostname and found.uid not in self._others
-        if found.spec.name != self.spec.name or not (is_same_id or is_same_place):
+        is_same_host = found.hostname == current.hostname
+        is_same = (is_same_id and is_same_host) if found.uid in self._others else (is_same_id or is_same_host)
+        if found.spec.name != self.spec.name or not is_same:
             return False
         if _layout(found.spec) == _layout(self.spec) and _format(found) == _format(current):
             return True

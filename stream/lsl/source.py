@@ -132,11 +132,8 @@ class LslSource:
         if time.monotonic() - self._began_at < _SAY_WAITING_AFTER_S:
             return
         others = [i for i, spec in enumerate(specs) if not spec.name.startswith(self._prefix)]
-        found = (
-            f"In reach, for --stream:\n{list_candidates(specs, others)}"
-            if others
-            else "No stream is in reach."
-        )
+        listed = "; ".join(list_candidates(specs, [i]).strip() for i in others)
+        found = f"In reach, for --stream: {listed}" if others else "No stream is in reach."
         self._say("info", f"Waiting for {wanted}. {found}")
         for name in self._discovery.unreachable:
             self._say("warning", f"{name} is announced but cannot be read: check the sender's firewall.")
@@ -214,10 +211,11 @@ def _without_twins(visible: list[Found]) -> list[Found]:
 
 
 def _pinned(settings: Settings, chosen: Sequence[StreamSpec], n_signals: int) -> Settings:
-    """Numbers such as #2 count the streams in reach, which come and go."""
+    """Settings that fit the chosen streams alone: #2 counted all in reach, and --channels may drop one."""
     names = [spec.name for spec in chosen]
     update: dict[str, object] = {}
-    if any(name.startswith("#") for name in settings.input.streams):
+    named = settings.input.streams
+    if len(named) > n_signals or any(name.startswith("#") for name in named):
         numbered = enumerate(names[:n_signals], start=1)
         update["streams"] = tuple(name if names.count(name) == 1 else f"#{n}" for n, name in numbered)
     if (settings.input.markers or "").startswith("#") and len(chosen) > n_signals:

@@ -34,8 +34,10 @@ class RunWriter:
     """
 
     def __init__(self, out_dir: Path | None, settings: Settings, label: str) -> None:
-        self._is_ours = out_dir is None or not out_dir.exists()
+        root = out_dir or settings.output.folder
+        is_root_new = not root.exists()
         self.folder = run_folder.make_run_folder(out_dir, settings, label)
+        self._made_folders = [self.folder] * (out_dir is None) + [root] * is_root_new
         self._files: dict[str, AppendFile] = {}
         try:
             for name in (run_folder.WINDOWS, run_folder.TRAINS, run_folder.SETTINGS):
@@ -74,14 +76,14 @@ class RunWriter:
     def write(self, update: Update) -> None:
         match update:
             case HopResult() if update.time > self._last_window_s:
-                self._has_data, self._last_window_s = True, update.time
+                self._last_window_s = update.time
                 self._files[run_folder.WINDOWS].write(json_line(window_record(update)))
                 self._means.add(update)
             case TrainAverage() if update.onset_s > self._last_onset_s:
                 self._last_onset_s = update.onset_s
                 self._files[run_folder.TRAINS].write(json_line(train_record(update)))
             case Started() if self._started is None:
-                self._started, self._summary_at = update, 0.0
+                self._has_data, self._started, self._summary_at = True, update, 0.0
                 self._started_at = datetime.now().astimezone().isoformat(timespec="seconds")
             case AlphaPeak():
                 self._alpha, self._summary_at = update, 0.0
@@ -121,8 +123,8 @@ class RunWriter:
         with contextlib.suppress(OSError):
             for name in (*self._files, run_folder.SUMMARY):
                 (self.folder / name).unlink(missing_ok=True)
-            if self._is_ours:
-                self.folder.rmdir()
+            for folder in self._made_folders:
+                folder.rmdir()
 
     def _summary(self, started: Started, complete: bool) -> dict[str, Any]:
         return {

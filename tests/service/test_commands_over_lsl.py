@@ -172,6 +172,25 @@ def test_a_stream_that_returns_at_another_rate_is_not_taken():
             assert not changed.has_consumers()
 
 
+def test_a_lost_headset_is_never_replaced_by_another_of_the_same_name():
+    ours, theirs, chunks = eeg_outlet("headset", "serial 1"), eeg_outlet("headset", "serial 2"), []
+    with closing(theirs), closing(LslSource(load_settings(streams=["serial 1"]))) as source:
+
+        def send_until_read(outlet, value, n_chunks):
+            outlet.push_sample([value, value])
+            theirs.push_sample([2, 2])
+            chunks.extend(source.read(0.01))
+            source.take_notices()
+            return sum(chunk.samples[0, 0] == value for chunk in chunks) >= n_chunks
+
+        wait_for(lambda: send_until_read(ours, 1, n_chunks=20))
+        ours.close()
+        wait_for(lambda: source.connections[0].state == "lost")
+        with closing(eeg_outlet("headset", "a new id")) as restarted:
+            wait_for(lambda: send_until_read(restarted, 3, n_chunks=1))
+    assert set(np.concatenate([chunk.samples[:, 0] for chunk in chunks])) == {1, 3}
+
+
 def test_under_overload_hops_are_skipped_and_lag_stays_bounded(monkeypatch, tmp_path):
     step = Engine.step
     monkeypatch.setattr(Engine, "step", lambda engine: time.sleep(0.3) or step(engine))

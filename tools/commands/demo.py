@@ -18,7 +18,7 @@ def command(
         Path | None, Option(metavar="DIR", help="Record the demo here. Without it nothing is saved.")
     ] = None,
     preset: Annotated[str, Option(metavar="NAME", help="Sensors, as for `rtcpd simulate`.")] = "paper",
-    seed: Annotated[int, Option(help="Another seed is another head and other noise.")] = 0,
+    seed: Annotated[int, Option(min=0, help="Another seed is another head and other noise.")] = 0,
     stim_freq: Annotated[
         float | None, Option(metavar="HZ", help="Give all trains this frequency, in place of four in turn.")
     ] = None,
@@ -54,5 +54,6 @@ def command(
     settings = settings.model_copy(update={"input": own_input, "stimulus": StimulusSettings()})
     job = LiveJob(settings, out, duration, save=out is not None)
     confine_to_this_machine()
-    with start_simulator(scenario, wait_for_consumers=True):
+    # With --channels, one of its streams may never get a reader.
+    with start_simulator(scenario, wait_for_consumers=not settings.channels.use):
         launch(job, headless)
