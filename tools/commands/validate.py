@@ -1,0 +1,34 @@
+"""`rtcpd validate`."""
+
+import json
+from dataclasses import asdict
+from itertools import chain
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from tools import options
+
+
+def command(
+    recordings: Annotated[
+        Path | None, Argument(help="Folder of the public recordings. Without it, only the simulated figures.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Measure how often the verdict is right. Takes a few minutes."""
+    from threadpoolctl import threadpool_limits
+
+    from tools.validation.recordings import recorded_figures
+    from tools.validation.simulated import simulated_figures
+
+    figures = chain(recorded_figures(recordings) if recordings else (), simulated_figures())
+    with threadpool_limits(1):
+        if as_json:
+            print(json.dumps([asdict(figure) for figure in figures], indent=2))
+            return
+        for figure in figures:
+            value = "none" if figure.value is None else f"{figure.value:.4g} {figure.unit}"
+            plain = "" if figure.plain_rule is None else f"  (the paper's rule: {figure.plain_rule:.3g} %)"
+            print(f"{value:>11}  {figure.what}{plain}", flush=True)
