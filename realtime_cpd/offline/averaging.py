@@ -1,7 +1,7 @@
 """Averages the trains of one condition, without bad channels and spoilt trains."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,12 +21,24 @@ MIN_CHANNELS_FOR_AVERAGE = {"auto": 16, "average": 2, "recorded": np.inf}
 
 @dataclass(frozen=True, eq=False)
 class SensorAverage:
-    """`samples` (time, channel) holds only the channels that are `good`."""
+    """`samples` (time, channel) holds only the channels that are `good`.
+
+    `deviations` (train, time, channel) are the single trains less the average.
+    """
 
     channels: tuple[Channel, ...]
     good: np.ndarray
     samples: np.ndarray
-    n_trains: int
+    deviations: np.ndarray
+
+    @property
+    def n_trains(self) -> int:
+        return len(self.deviations)
+
+    @property
+    def background(self) -> np.ndarray:
+        """What the trains do not have in common. A lone train has to stand for its own background."""
+        return self.deviations if self.n_trains > 1 else self.samples[None]
 
     def spread(self, values: np.ndarray) -> np.ndarray:
         """Values for the good channels (first axis), with NaN put in for the others."""
@@ -67,21 +79,24 @@ def average_trains(
     for kind in SENSOR_TYPES:
         picks = [index for index, channel in enumerate(channels) if channel.type == kind]
         if picks and (found := _average(trains[:, :, picks], lit)):
-            good, mean, n_trains = found
+            good, mean, deviations = found
             if kind == "eeg" and good.sum() >= MIN_CHANNELS_FOR_AVERAGE[reference]:
                 mean -= mean.mean(axis=1, keepdims=True)
-            sensors[kind] = SensorAverage(tuple(channels[index] for index in picks), good, mean, n_trains)
+                deviations -= deviations.mean(axis=2, keepdims=True)
+            sensors[kind] = SensorAverage(tuple(channels[index] for index in picks), good, mean, deviations)
     # Margins that the recording does not hold, as around epochs, are cut off.
     held = np.flatnonzero(np.any([sensor.samples.any(axis=1) for sensor in sensors.values()], axis=0))
     if len(held) < 0.8 * MIN_DURATION_S * band.sfreq:
         return Average(condition, band, grid_s, {})
     span = slice(held[0], held[-1] + 1)
-    sensors = {k: SensorAverage(s.channels, s.good, s.samples[span], s.n_trains) for k, s in sensors.items()}
+    sensors = {
+        k: replace(s, samples=s.samples[span], deviations=s.deviations[:, span]) for k, s in sensors.items()
+    }
     return Average(condition, band, grid_s[span], sensors)
 
 
-def _average(trains: np.ndarray, lit: np.ndarray) -> tuple[np.ndarray, np.ndarray, int] | None:
-    """Of `trains` (train, time, channel): the good channels, their mean, and the number of trains in it."""
+def _average(trains: np.ndarray, lit: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+    """Of `trains` (train, time, channel): the good channels, their mean, and the deviations from it."""
     trains = trains[np.isfinite(trains[:, lit]).any(axis=2).mean(axis=1) >= MIN_COVERAGE]
     if len(trains) == 0 or not (good := good_channels(trains[:, lit])).any():
         return None
@@ -92,7 +107,7 @@ def _average(trains: np.ndarray, lit: np.ndarray) -> tuple[np.ndarray, np.ndarra
     counts = np.isfinite(trains).sum(axis=0)
     # Where few trains have data the mean is noisier, and would draw a component of its own.
     mean = np.where(2 * counts >= counts.max(axis=0), np.nansum(trains, axis=0) / np.maximum(counts, 1), 0)
-    return good, mean, len(trains)
+    return good, mean, np.nan_to_num(trains - mean)
 
 
 def good_channels(trains: np.ndarray) -> np.ndarray:

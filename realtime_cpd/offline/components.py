@@ -1,10 +1,11 @@
 """Turns the terms of a decomposition into named sources."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import fft
 
 from realtime_cpd.decomposition.algebra import Factors, gram_without, phases
-from realtime_cpd.decomposition.result import CoupledCP
 from realtime_cpd.live.labels import intrinsic_label, is_recruited
 from realtime_cpd.live.results import Label
 from realtime_cpd.offline.averaging import Average, SensorAverage
@@ -12,13 +13,30 @@ from realtime_cpd.offline.band import Band
 from realtime_cpd.offline.lines import line_p_value
 from realtime_cpd.offline.options import AnalysisOptions
 from realtime_cpd.offline.results import Source
-from realtime_cpd.offline.views import View, analytic_signal
+from realtime_cpd.offline.views import analytic_signal
 from realtime_cpd.transforms.morlet import morlet_tensor
 
 SIGNIFICANCE = 0.01
 # The response takes about this long to arrive and to settle.
 SETTLING_S = 0.25
+# The narrowest free rhythms (full width at half height) that must not pass for a response.
+NARROWEST_ALPHA_HZ, NARROWEST_OTHER_HZ = 0.5, 1.0
 EMPTY_WEIGHT = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """One term: its factors in the tensor, and its signals (time, column) and maps (channel, column).
+
+    `probes` (time, train) are the trains seen through the term's map. Unlike the signals, which a model
+    makes smooth or narrow in frequency, they are fit for a test of locking.
+    """
+
+    model: Factors
+    tensor_norm: float
+    signals: np.ndarray
+    maps: np.ndarray
+    probes: np.ndarray
 
 
 def steady_part(average: Average) -> np.ndarray:
@@ -27,43 +45,14 @@ def steady_part(average: Average) -> np.ndarray:
     return (average.times_s >= min(SETTLING_S, 0.1 * duration_s)) & (average.times_s <= duration_s)
 
 
-def describe_terms(
-    result: CoupledCP,
-    index: int,
-    tensor_norm: float,
-    average: Average,
-    view: View,
-    options: AnalysisOptions,
-    alpha_hz: float | None,
-) -> tuple[Source, ...]:
-    """The sources of the sensor type `index`. The result's first factors must be expanded."""
-    sensor = list(average.sensors.values())[index]
-    signals, maps = view.sources(result.model(index), sensor)
-    n_maps = 1 if options.rank_one_mode == "channel" else result.block_size
-    sources = []
-    for term in range(result.rank):
-        columns = slice(term * result.block_size, (term + 1) * result.block_size)
-        lead_fields, time_course = _separate(signals[:, columns], maps[:, columns], n_maps)
-        model = result.model(index, term)
-        weight = float(np.linalg.norm(_marginal(model, 0))) / tensor_norm
-        spectrum, envelope = _signatures(model, time_course, average.band, options)
-        sources.append(
-            _source(weight, spectrum, envelope, lead_fields, time_course, average, sensor, alpha_hz)
-        )
-    return tuple(sources)
-
-
-def _source(
-    weight: float,
-    spectrum: np.ndarray,
-    envelope: np.ndarray,
-    lead_fields: np.ndarray,
-    time_course: np.ndarray,
-    average: Average,
-    sensor: SensorAverage,
-    alpha_hz: float | None,
+def describe(
+    term: Term, average: Average, sensor: SensorAverage, options: AnalysisOptions, alpha_hz: float | None
 ) -> Source:
     band, stim_hz = average.band, average.condition.stim_hz
+    n_maps = 1 if options.rank_one_mode == "channel" else options.block_size
+    lead_fields, time_course = separate(term.signals, term.maps, n_maps)
+    weight = float(np.linalg.norm(_marginal(term.model, 0))) / term.tensor_norm
+    spectrum, envelope = _signatures(term.model, time_course, band, options)
     signature_hz = float(band.freqs_hz[spectrum.argmax()])
     freq_hz = _periodogram_peak(time_course, signature_hz, band)
     recruited = weight > EMPTY_WEIGHT and is_recruited(freq_hz, stim_hz)
@@ -71,7 +60,9 @@ def _source(
     p_value = None
     if recruited and stim_hz is not None:
         multiple = round(freq_hz / stim_hz)
-        p_value = line_p_value(time_course[steady_part(average)], band.sfreq, multiple * stim_hz)
+        is_in_alpha = "alpha" in (label, intrinsic_label(freq_hz, None))
+        width_hz = NARROWEST_ALPHA_HZ if is_in_alpha else NARROWEST_OTHER_HZ
+        p_value = line_p_value(term.probes[steady_part(average)], band.sfreq, multiple * stim_hz, width_hz)
         if p_value < SIGNIFICANCE and all(abs(multiple * stim_hz - hz) > 0.5 for hz in band.mains_hz):
             label = "fundamental" if multiple == 1 else "harmonic"
     maps = sensor.spread(lead_fields)
@@ -90,7 +81,7 @@ def _source(
     )
 
 
-def _separate(signals: np.ndarray, maps: np.ndarray, n_maps: int) -> tuple[np.ndarray, np.ndarray]:
+def separate(signals: np.ndarray, maps: np.ndarray, n_maps: int) -> tuple[np.ndarray, np.ndarray]:
     """The leading real maps (channel, n) of a term in sensor space, each with a peak of one, and the
     time course that goes with the first."""
     basis, triangle = np.linalg.qr(np.hstack([signals.real, -signals.imag]))

@@ -68,6 +68,7 @@ class ConditionResult:
     """One average, decomposed. `times_s` counts from the onsets.
 
     `decomposition` has a tensor for each of `sensors`, in that order, with rows for good channels only.
+    Its residuals, like the components' weights, are shares of the whitened tensors unless that is turned off.
     `rank_scores` holds what an automatic rank was chosen from.
     """
 

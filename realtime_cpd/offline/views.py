@@ -135,4 +135,5 @@ class WaveVectorView:
     def sources(self, model: Factors, sensor: SensorAverage) -> tuple[np.ndarray, np.ndarray]:
         """The time factor holds the sources' signals, and their lead fields follow by regression."""
         signals = nearly_real(model[1]).real
-        return signals, np.linalg.lstsq(signals, sensor.samples, rcond=1e-6)[0].T
+        # A deep source takes several terms with almost one signal. Their small differences mean nothing.
+        return signals, np.linalg.lstsq(signals, sensor.samples, rcond=0.15)[0].T

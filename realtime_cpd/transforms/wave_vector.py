@@ -5,14 +5,14 @@ from itertools import product
 import numpy as np
 from scipy.spatial.distance import cdist
 
-MIN_RADIUS_M = 0.08
+MIN_RADIUS_M = 0.05
 
 
 def window_radius_m(positions_m: np.ndarray) -> float:
-    """Wide enough that the window around a sensor gives weight to its neighbours."""
+    """A narrow window separates close sources best, but it must give weight to a sensor's neighbours."""
     distances = cdist(positions_m, positions_m)
     spacing = np.median(np.where(distances > 1e-3, distances, np.inf).min(axis=1))
-    return max(MIN_RADIUS_M, 3 * float(spacing))
+    return max(MIN_RADIUS_M, 2 * float(spacing))
 
 
 def wave_vectors(radius_m: float) -> np.ndarray:

@@ -19,7 +19,7 @@ from tools.analysis import store
 from tools.analysis.condition_figure import condition_caption, condition_figure
 from tools.analysis.discovery import participant_of, participants_table, sidecar
 from tools.analysis.rows import component_rows, factors_archive, rank_rows
-from tools.reports.figures import to_png
+from tools.reports.figures import to_png, with_palette
 
 FIGURE_DPI = 80
 # Dask runs jobs in threads, and neither matplotlib nor the limit on BLAS threads is safe with those.
@@ -77,7 +77,7 @@ def _files(job: Job) -> dict[str, bytes]:
     files, figures = {store.FACTORS: factors_archive(analysis)}, []
     for number, condition in enumerate(analysis.conditions, start=1):
         file = f"condition-{number:02d}.png"
-        files[file] = to_png(condition_figure(condition, analysis.alpha_hz), FIGURE_DPI)
+        files[file] = with_palette(to_png(condition_figure(condition, analysis.alpha_hz), FIGURE_DPI))
         figures.append({"file": file, "caption": condition_caption(condition, analysis.alpha_hz)})
     identity = {"recording": job.name, "participant": participant_of(job.path)}
     files[store.SUMMARY] = store.to_json(

@@ -27,6 +27,10 @@ LABELS = (
     "happens to lie there passes that rule too, so only a component that also keeps its phase (locked, "
     "p < 0.01) is labelled fundamental or harmonic. A weak response may be in no component at all."
 )
+WHITENING = (
+    "The background was whitened before the decomposition. Weights and residuals are shares of the whitened "
+    "tensors, and maps are the sensors' own. --no-whiten gives the paper's plain tensors."
+)
 AVERAGING = (
     "Averaging needs onsets that are tied to the flicker's phase, and cancels the response where they are "
     "not. --no-average decomposes each train alone."
@@ -34,11 +38,18 @@ AVERAGING = (
 
 
 def study_report(
-    summaries: Mapping[str, Summary], errors: Mapping[str, str], options: AnalysisOptions, store: Store
+    summaries: Mapping[str, Summary],
+    errors: Mapping[str, str],
+    options: AnalysisOptions,
+    whitened: bool,
+    store: Store,
 ) -> str:
     ordered = [summaries[name] for name in sorted(summaries)]
     stimulated = [row for summary in ordered for row in summary["components"] if row["stim_hz"]]
-    blocks = [page.paragraph(_method(options, len(ordered)))]
+    blocks = [
+        page.paragraph(_method(options, len(ordered))),
+        *([page.paragraph(WHITENING)] if whitened else []),
+    ]
     blocks += [
         page.warning(f"{name} could not be analysed: {error}") for name, error in sorted(errors.items())
     ]

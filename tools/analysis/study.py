@@ -73,7 +73,7 @@ def run_study(
             name, error = next(iter(study.errors.items()))
             raise InputError(error if len(jobs) == 1 else f"no recording could be analysed. {name}: {error}")
         write_table(study.folder / COMPONENTS, COLUMNS, study.rows, VERSION)
-        report = study_report(study.summaries, study.errors, options, store)
+        report = study_report(study.summaries, study.errors, options, settings.engine.condition, store)
         (study.folder / REPORT).write_text(report, encoding="utf-8")
     except OSError as error:
         raise cannot_write(study.folder, error) from error

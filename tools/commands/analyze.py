@@ -30,6 +30,9 @@ def command(
     reference: Annotated[
         str, Option(help="EEG reference: average, recorded, or auto (average from 16 channels).")
     ] = "auto",
+    no_whiten: Annotated[
+        bool, Option("--no-whiten", help="Decompose the plain tensors, as the paper does.")
+    ] = False,
     dipoles: Annotated[bool, Option("--dipoles", help="Fit a dipole to each component.")] = False,
     jobs: Annotated[
         int | None, Option(metavar="N", help="Recordings at a time (the cores, up to 4).")
@@ -77,6 +80,7 @@ def command(
     )
     settings = load_settings(
         config,
+        condition=False if no_whiten else None,
         band=band,
         channels=channels,
         stim_freq=stim_freq,

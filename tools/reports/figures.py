@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from PIL import Image
 
 from gui.topography import EXTENT, FieldInterpolator, head_outline, placed_channels
 from realtime_cpd.signals import Channel
@@ -29,6 +30,13 @@ def to_png(figure: Figure, dpi: int = 100) -> bytes:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(buffer, format="png", dpi=dpi)
+    return buffer.getvalue()
+
+
+def with_palette(png: bytes) -> bytes:
+    """The picture in 256 colours and a quarter of the bytes, for pages that hold hundreds."""
+    buffer = io.BytesIO()
+    Image.open(io.BytesIO(png)).convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE).save(buffer, "png")
     return buffer.getvalue()
 
 

@@ -1,0 +1,93 @@
+"""Evens out the background over frequency and space, so that a weak response can become a component.
+
+The paper averages 30 trains and needs none of this. With a few trains the slow, widespread background takes
+every component. Only the background's slope is removed, so alpha and theta peaks stay.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from realtime_cpd.offline.band import Band
+
+# Directions weaker than this share of the mean are not raised to full strength: they hold sensor noise.
+SHRINKAGE = 0.03
+STEEPEST_SLOPE = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Whitener:
+    """Amplitudes are multiplied by frequency to the power `exponent`, and channels by `matrix`."""
+
+    band: Band
+    exponent: float
+    matrix: np.ndarray
+
+    def whiten(self, samples: np.ndarray) -> np.ndarray:
+        return self.tilt(samples) @ self.matrix
+
+    def tilt(self, signals: np.ndarray) -> np.ndarray:
+        return _tilted(signals, self.band, self.exponent)
+
+    def restore_signals(self, signals: np.ndarray) -> np.ndarray:
+        return _tilted(signals, self.band, -self.exponent)
+
+    def restore_maps(self, maps: np.ndarray) -> np.ndarray:
+        return np.linalg.solve(self.matrix, maps)
+
+
+def no_whitener(band: Band, n_channels: int) -> Whitener:
+    return Whitener(band, 0.0, np.eye(n_channels))
+
+
+def learn_whitener(background: np.ndarray, band: Band, target_slope: float, over_space: bool) -> Whitener:
+    """From `background` (segment, time, channel), whose power is to rise as frequency to `target_slope`."""
+    n_fft = max(background.shape[1], round(4 * band.sfreq))
+    bins_hz = fft.rfftfreq(n_fft, 1 / band.sfreq)
+    inside = (bins_hz >= band.low_hz) & (bins_hz <= band.high_hz)
+    spectra = fft.rfft(background, n_fft, axis=1)[:, inside]
+    power = np.mean(np.abs(spectra) ** 2, axis=(0, 2))
+    if not power.all():
+        return no_whitener(band, background.shape[2])
+    slope = _slope(bins_hz[inside], power)
+    flat = spectra * bins_hz[inside, None] ** (-slope / 2)
+    if len(background) == 1:
+        # A lone stretch is its own background. Its peaks are the sources, which must not be whitened away.
+        flat_power = power / bins_hz[inside] ** slope
+        flat = flat[:, flat_power <= 2 * np.median(flat_power)]
+    n_independent = 2 * flat[:, :, 0].size * background.shape[1] / n_fft
+    matrix = _spatial_matrix(flat, n_independent) if over_space else np.eye(background.shape[2])
+    return Whitener(band, (target_slope - slope) / 2, matrix)
+
+
+def _spatial_matrix(spectra: np.ndarray, n_independent: float) -> np.ndarray:
+    rows = spectra.reshape(-1, spectra.shape[2])
+    values, vectors = np.linalg.eigh((rows.conj().T @ rows).real)
+    # The fewer the samples for each channel, the less the weak directions can be trusted.
+    shrinkage = SHRINKAGE + 0.5 * len(values) / n_independent
+    return vectors / np.sqrt(values / values.mean() + shrinkage) @ vectors.T
+
+
+def _slope(bins_hz: np.ndarray, power: np.ndarray) -> float:
+    """Of the power law under the peaks. A band of less than an octave cannot tell, and gets that of 1/f."""
+    if bins_hz[-1] < 2 * bins_hz[0]:
+        return -1.0
+    x, y = np.log(bins_hz), np.log(power)
+    under = np.ones(len(x), bool)
+    for _ in range(4):
+        line = np.polyfit(x[under], y[under], 1, w=bins_hz[under] ** -0.5)
+        excess = y - np.polyval(line, x)
+        under = excess <= np.quantile(excess, 0.6)
+    return float(np.clip(line[0], -STEEPEST_SLOPE, 0))
+
+
+def _tilted(samples: np.ndarray, band: Band, exponent: float) -> np.ndarray:
+    """The gain is one in the middle of the band, and constant beyond its edges."""
+    if exponent == 0:
+        return samples
+    n_fft = fft.next_fast_len(len(samples) + round(band.sfreq))
+    bins_hz = np.clip(np.abs(fft.fftfreq(n_fft, 1 / band.sfreq)), band.low_hz, band.high_hz)
+    gain = (bins_hz / np.sqrt(band.low_hz * band.high_hz)) ** exponent
+    tilted = fft.ifft(fft.fft(samples, n_fft, axis=0) * gain[:, None], axis=0)[: len(samples)]
+    return tilted if np.iscomplexobj(samples) else tilted.real
