@@ -182,9 +182,17 @@ def load_settings(config: Path | None = None, **flags: Any) -> Settings:
 
     A flag is named as on the command line (`stim_freq`), or as its key in the file (`n_cycles`).
     """
+    if unknown := sorted(flags.keys() - _HOMES.keys()):
+        close = difflib.get_close_matches(unknown[0], _HOMES, n=1)
+        remedy = f"did you mean {close[0]}?" if close else "`rtcpd settings` lists them."
+        raise InputError(f"{unknown[0]} is no setting: {remedy}")
     tables = _read_file(Path(config)) if config is not None else {}
     given = {flag: value for flag, value in flags.items() if value is not None and value != []}
-    if given.keys() & {"stim_freq", "events"}:  # either flag replaces the file's origin of the stimulus
+    if given.keys() & {
+        "stim_freq",
+        "stim_hz",
+        "events",
+    }:  # either flag replaces the file's origin of the stimulus
         for key in ("stim_hz", "events"):
             tables.get("stimulus", {}).pop(key, None)
     for flag, value in given.items():

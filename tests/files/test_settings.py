@@ -72,6 +72,7 @@ def test_mistakes_in_the_file_are_named(tmp_path, text, cause):
         ({"band": (15, 4)}, "lower edge first"),
         ({"channels": " , "}, "--channels: names no channel"),
         ({"codes": "1:30"}, "1=30"),
+        ({"windw": 2}, "did you mean window"),
         ({"stim_freq": 10, "events": "a.tsv"}, "only one"),
     ],
 )

@@ -200,3 +200,9 @@ def test_a_named_marker_stream_may_be_empty_but_not_absent(tmp_path):
     assert "cues is empty" in inspect_recording(path, load_settings(markers="cues")).warnings[0]
     with pytest.raises(InputError, match="no stream cuse"):
         inspect_recording(path, load_settings(markers="cuse"))
+
+
+def test_a_recording_of_a_newer_version_is_refused(tmp_path):
+    path = recording(tmp_path / "a.xdf", signal_chunk(0), writer="<rtcpd_version>2</rtcpd_version>")
+    with pytest.raises(InputError, match="update realtime-cpd"):
+        inspect_recording(path, Settings())

@@ -7,6 +7,9 @@ from xml.etree import ElementTree
 from realtime_cpd.errors import InputError
 from stream.source import RawChannel, StreamSpec
 
+# Of the way in which rtcpd's own recordings use XDF; their file header states it.
+RECORDING_VERSION = 1
+
 _MAX_DECLARED_CHANNELS = 100_000
 
 

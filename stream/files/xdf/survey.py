@@ -1,6 +1,7 @@
 """One pass over an XDF file that keeps what replay must know beforehand, and none of the samples."""
 
 import math
+import re
 import struct
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 from realtime_cpd.errors import InputError
 from stream.clock.preview import stamp_unit_s
 from stream.files.xdf.chunks import NUMBER_FORMATS, SampleDecoder, Tag, XdfChunk, read_chunks
-from stream.files.xdf.header import parse_xml, spec_from_xml
+from stream.files.xdf.header import RECORDING_VERSION, parse_xml, spec_from_xml
 from stream.source import StreamSpec
 
 _JUMP_S = 1.0
@@ -58,7 +59,7 @@ def survey_xdf(path: Path) -> XdfSurvey:
     for chunk in read_chunks(path):
         survey.n_damaged += chunk.tag is Tag.DAMAGE
         if chunk.stream_id is None:
-            survey.is_ours |= chunk.tag is Tag.FILE_HEADER and b"rtcpd" in chunk.content
+            survey.is_ours |= chunk.tag is Tag.FILE_HEADER and _is_our_header(path, chunk.content)
         elif (stream := survey.streams.get(chunk.stream_id)) is None:
             if chunk.tag is Tag.STREAM_HEADER and (stream := _read_header(chunk, survey)):
                 survey.streams[chunk.stream_id], decoders[chunk.stream_id] = stream, stream.decoder()
@@ -69,6 +70,16 @@ def survey_xdf(path: Path) -> XdfSurvey:
         elif (offset := read_offset(chunk)) and _is_jump(offset, stream.offset_jumps):
             stream.offset_jumps.append(offset)
     return survey
+
+
+def _is_our_header(path: Path, header: bytes) -> bool:
+    version = re.search(rb"<rtcpd_version>(\d{1,9})<", header)
+    if version and int(version[1]) > RECORDING_VERSION:
+        raise InputError(
+            f"{path} is a recording of version {int(version[1])}, and this rtcpd reads version "
+            f"{RECORDING_VERSION}: update realtime-cpd"
+        )
+    return b"rtcpd" in header
 
 
 def read_offset(chunk: XdfChunk) -> ClockOffset | None:
