@@ -10,7 +10,7 @@ from realtime_cpd.live.factored.decompose import Decomposer
 from realtime_cpd.live.factored.plan import morlet_plan, widened_band
 from realtime_cpd.live.feedback import THETA_SPAN_S, feedback
 from realtime_cpd.live.front.buffer import GridBuffer
-from realtime_cpd.live.grid import GRID_SFREQ, Window, to_samples
+from realtime_cpd.live.grid import Window, to_samples
 from realtime_cpd.live.response import describe_response
 from realtime_cpd.live.results import Component, Feedback, HopResult, State
 from realtime_cpd.live.schedule import Flicker, Schedule
@@ -24,6 +24,7 @@ from realtime_cpd.signals import Channel, SensorType
 N_TRACES = 4
 _LEAST_CLEAN_SHARE, _CLEAN_AGAIN_SHARE = 0.35, 0.38
 _RHYTHM_ENTER, _RHYTHM_STAY, _RHYTHM_DWELL_S = 2.0, 1.3, 0.5
+_ENDED_RESPONSE_HZ, _RINGING_S = 1.5, 0.3
 _ARTIFACT_RECENT_S = (0.05, 0.25)
 
 
@@ -40,7 +41,7 @@ class Analyser:
         self.alpha_hz = settings.alpha_hz
         self._n_samples = to_samples(settings.window_s)
         self._n_recent = to_samples(float(np.clip(settings.hop_s, *_ARTIFACT_RECENT_S)))
-        self._conditioner = Conditioner(self._n_samples, max_hz)
+        self._conditioner = Conditioner(channels, self._n_samples, max_hz)
         self.judge = Judge(settings, self._conditioner, buffer.delay_s)
         self._decomposer, self._tracker, self._rhythm = Decomposer(), Tracker(), Latch(_RHYTHM_DWELL_S)
         self._band_hz = widened_band(settings.band_hz, None, max_hz)
@@ -84,7 +85,8 @@ class Analyser:
         locked = evidence if self.judge.is_locked else None
         terms = describe(fit, source, window.good)
         lines = locked.lines if locked and not is_artifact else []
-        components = self._tracker.components(time_s, terms, lines, stim_hz, self.alpha_hz)
+        tracked = self._tracker.components(time_s, terms, lines, stim_hz, self.alpha_hz)
+        components = tuple(self._relabel_if_ended_response(c, time_s, plan.times_s) for c in tracked)
         has_rhythm = self._has_rhythm(time_s, sources, components)
         response = None
         if locked and stim_hz and not is_artifact:
@@ -126,17 +128,26 @@ class Analyser:
         self._is_blanked = bool(clean < (_CLEAN_AGAIN_SHARE if self._is_blanked else _LEAST_CLEAN_SHARE))
         return self._is_blanked or self._buffer.is_artifact_under_way(self._n_recent, self._n_samples)
 
+    def _relabel_if_ended_response(
+        self, component: Component, time_s: float, times_s: np.ndarray
+    ) -> Component:
+        """A response stays in the window after its train, and is no rhythm of the brain's own."""
+        train = self._schedule.at(self.judge.last_locked_s)
+        if (
+            train is None
+            or component.label not in ("alpha", "theta")
+            or not 0 < time_s - train.end_s < -times_s[0]
+        ):
+            return component
+        if all(abs(component.freq_hz - n * train.stim_hz) > _ENDED_RESPONSE_HZ for n in (1, 2)):
+            return component
+        course = next(iter(component.time_courses.values()))
+        since = course[time_s + times_s > train.end_s + _RINGING_S]
+        return component if len(since) and since.mean() > 0.4 else replace(component, label="other")
+
     def _has_rhythm(self, time_s: float, sources: Sources, components: Sequence[Component]) -> bool:
-        # A response that has just ended is still in the window, and is no rhythm of the brain's own.
-        trains = self._schedule.between(time_s - self._settings.window_s, time_s)
-        ended_hz = [
-            n * t.stim_hz for t in trains if t.onset_s == self.judge.last_locked_onset_s for n in (1, 2)
-        ]
-        own = [c for c in components if c.label in ("alpha", "theta")]
-        free = [
-            c for c in own if all(abs(c.freq_hz - hz) > 1.5 * GRID_SFREQ / self._n_samples for hz in ended_hz)
-        ]
-        height = max((prominence(sources, component.freq_hz) for component in free), default=0.0)
+        freqs_hz = [component.freq_hz for component in components if component.label in ("alpha", "theta")]
+        height = max((prominence(sources, freq_hz) for freq_hz in freqs_hz), default=0.0)
         return self._rhythm.update(time_s, enter=height > _RHYTHM_ENTER, stay=height > _RHYTHM_STAY)
 
     def _traces(self, window: Window) -> dict[str, np.ndarray]:

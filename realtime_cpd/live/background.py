@@ -4,7 +4,7 @@ Alpha and the stimulus lines are left out of all that is whitened against, so ne
 """
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +12,8 @@ from scipy import fft, linalg
 
 from realtime_cpd.live.grid import GRID_SFREQ
 from realtime_cpd.live.slope import Slope, fit_slope, within
+from realtime_cpd.live.visual import visual_covariance, visual_emphasis
+from realtime_cpd.signals import Channel
 
 MEMORY_S = 32.0
 MAX_SOURCES = 20
@@ -37,7 +39,8 @@ class Background:
     in space, and `mixing` (channel, source) turns these back into sensor units.
     """
 
-    def __init__(self, n_samples: int, max_hz: float) -> None:
+    def __init__(self, channels: Sequence[Channel], n_samples: int, max_hz: float) -> None:
+        self._emphasis, self._visual = visual_emphasis(channels), visual_covariance(channels)
         bins_hz = fft.rfftfreq(n_samples, 1 / GRID_SFREQ)
         self.bins_hz = bins_hz[bins_hz <= max_hz]
         self._blocks: deque[_Block] = deque(maxlen=max(2, round(MEMORY_S * GRID_SFREQ / n_samples)))
@@ -68,7 +71,8 @@ class Background:
         picks = np.ix_(good, good)
         total = sum(block.covariance for block in self._fitted)[picks]  # type: ignore[index]
         background = sum(block.background_covariance for block in self._fitted)[picks]  # type: ignore[index]
-        scale = np.sqrt(np.maximum(np.diag(total), 1e-80))[:, None]
+        # Where channels must be reduced, the detail that is kept is that over the visual cortex.
+        scale = (np.sqrt(np.maximum(np.diag(total), 1e-80)) / self._emphasis[good])[:, None]
         basis = _strongest_directions(total / scale / scale.T)
         levels, axes = linalg.eigh((basis / scale).T @ background @ (basis / scale), check_finite=False)
         # The fewer windows there are, the less the small eigenvalues can be trusted.
@@ -77,6 +81,11 @@ class Background:
         self.unmixing, self.mixing = np.zeros((2, len(good), len(levels)), np.float32)
         self.unmixing[good], self.mixing[good] = basis @ axes / spread / scale, basis @ axes * spread * scale
         self._separate_slopes()
+
+    def visual_scatter(self) -> np.ndarray:
+        """The expected covariance of a response in the sources, at an arbitrary scale; zero without positions."""
+        unmixing = self.unmixing.astype(float)
+        return unmixing.T @ (0 * unmixing if self._visual is None else self._visual @ unmixing)
 
     def past_sources(self, bins: np.ndarray, until: int) -> dict[int, np.ndarray]:
         """Source spectra (bin, source), NaN at stimulus lines, of the windows that ended by a grid index."""

@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+from scipy import fft, linalg
 
 from realtime_cpd.live.background import Background
 from realtime_cpd.live.factored.plan import MorletPlan
 from realtime_cpd.live.grid import Window, edge_taper
-from realtime_cpd.signals import SensorType
+from realtime_cpd.signals import Channel, SensorType
 
 _LEAST_CLEAN_SHARE = 0.6
 
@@ -44,7 +44,10 @@ class Sources:
 class Conditioner:
     """Keeps a background for each sensor type. `revision` changes whenever the sources' meaning does."""
 
-    def __init__(self, n_samples: int, max_hz: float) -> None:
+    def __init__(
+        self, channels: Mapping[SensorType, Sequence[Channel]], n_samples: int, max_hz: float
+    ) -> None:
+        self._channels = channels
         self.max_hz = max_hz
         self.revision = 0
         self.backgrounds: dict[SensorType, Background] = {}
@@ -57,7 +60,7 @@ class Conditioner:
     def learn(self, window: Window, index: int, stims_hz: Sequence[float]) -> None:
         """Take in the window that ends at grid `index`, if one is due or its channels are new."""
         for kind in window.good.keys() - self.backgrounds.keys():
-            self.backgrounds[kind] = Background(self._n_samples, self.max_hz)
+            self.backgrounds[kind] = Background(self._channels[kind], self._n_samples, self.max_hz)
         changed = [k for k, good in window.good.items() if not np.array_equal(good, self.backgrounds[k].good)]
         is_due = index - self._learnt_at >= self._n_samples and window.weights.mean() > _LEAST_CLEAN_SHARE
         if is_due or not all(self.backgrounds[kind].knows(window.good[kind]) for kind in changed):
@@ -109,6 +112,11 @@ class Conditioner:
             spectra[n] = np.concatenate([windows[index] for windows in by_type], axis=1)
         is_clean = np.isfinite(spectra).all(axis=2)
         return np.broadcast_to(bins_hz[bins], is_clean.shape)[is_clean], spectra[is_clean]
+
+    def visual_scatter(self) -> np.ndarray:
+        """The expected covariance of a response in the sources, with every sensor type counting alike."""
+        blocks = [self.backgrounds[kind].visual_scatter() for kind in self._present]
+        return linalg.block_diag(*(block / (np.trace(block) + 1e-100) for block in blocks))
 
     def to_sensors(self, pattern: np.ndarray) -> dict[SensorType, np.ndarray]:
         """A pattern over the sources as one over each type's sensors, which outlasts a revision."""

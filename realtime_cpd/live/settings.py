@@ -5,7 +5,7 @@ from typing import Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 MAX_CHANNELS = 1024
-MAX_SFREQ = 20_000.0
+MIN_SFREQ, MAX_SFREQ = 40.0, 20_000.0
 MAX_BAND_HZ = 85.0
 
 

@@ -78,7 +78,7 @@ class TrainAverager:
     def _decompose(self, mean: Window, n_trains: int, train: Train) -> TrainAverage:
         settings, n_samples = self._settings, len(mean.weights)
         plan = morlet_plan(widened_band(settings.band_hz, train.stim_hz, self._max_hz), n_samples, settings)
-        conditioner = Conditioner(n_samples, self._max_hz)
+        conditioner = Conditioner(self._channels, n_samples, self._max_hz)
         conditioner.learn(mean, 0, [train.true_hz])
         sources = conditioner.sources(mean, plan)
         source = (
@@ -92,16 +92,16 @@ class TrainAverager:
             evidence = test(sources.samples[steady], mean.weights[steady], train.true_hz)
             lines = evidence.lines if evidence.p_value < settings.false_alarm_rate else []
         terms = describe(fit, source, mean.good)
+        mean_bins = _line_and_noise(mean, train.true_hz)[1]
+        train_bins_hz, train_bins = _line_and_noise(train.window, train.true_hz)
         kind, samples = next(iter(mean.samples.items()))
-        strongest = int(
-            np.argmax(np.abs(sinusoid_amplitudes(samples[steady], mean.weights[steady], train.true_hz)))
-        )
+        strongest = int(np.nanargmax(np.hypot(*mean_bins[kind][:, 0])))
         return TrainAverage(
             stim_hz=train.stim_hz,
             n_trains=n_trains,
             onset_s=train.onset_s,
-            amplitude=_response_amplitude(mean, train.true_hz),
-            train_amplitude=_response_amplitude(train.window, train.true_hz),
+            amplitude=_above_noise(mean_bins),
+            train_amplitude=_above_noise(train_bins),
             reliability=fit.reliability,
             residual={kind: tensor.residual for kind, tensor in fit.tensors.items()},
             components=Tracker().components(0, terms, lines, train.stim_hz, train.alpha_hz),
@@ -110,6 +110,8 @@ class TrainAverager:
             waveform_channel=self._channels[kind][strongest].name,
             waveform=samples[:, strongest].copy(),
             waveform_times_s=np.arange(n_samples) / GRID_SFREQ,
+            train_bins_hz=train_bins_hz,
+            train_bins=train_bins,
         )
 
 
@@ -117,12 +119,17 @@ def _steady_part(n_samples: int) -> slice:
     return slice(to_samples(LATENCY_S), max(0, n_samples - to_samples(TAIL_S - LATENCY_S)))
 
 
-def _response_amplitude(window: Window, freq_hz: float) -> Mapping[SensorType, float]:
+def _line_and_noise(window: Window, freq_hz: float) -> tuple[np.ndarray, dict[SensorType, np.ndarray]]:
+    """Frequencies, and amplitudes as in `TrainAverage.train_bins`."""
     steady = _steady_part(len(window.weights))
-    weights, amplitudes = window.weights[steady], {}
+    weights, bins = window.weights[steady], {}
     freqs_hz = freq_hz + np.array((0, *_NOISE_BINS)) * GRID_SFREQ / len(weights)
     for kind, samples in window.samples.items():
-        good = samples[steady][:, window.good[kind]]
-        line, *noise = (np.mean(np.abs(sinusoid_amplitudes(good, weights, f)) ** 2) for f in freqs_hz)
-        amplitudes[kind] = float(np.sqrt(max(0.0, line - np.median(noise))))
-    return amplitudes
+        amplitudes = np.array([sinusoid_amplitudes(samples[steady], weights, f) for f in freqs_hz])
+        bins[kind] = np.where(window.good[kind], (amplitudes.real, amplitudes.imag), np.nan)
+    return freqs_hz, bins
+
+
+def _above_noise(bins: Mapping[SensorType, np.ndarray]) -> dict[SensorType, float]:
+    powers = {kind: np.nanmean((parts**2).sum(axis=0), axis=1) for kind, parts in bins.items()}
+    return {kind: float(np.sqrt(max(0.0, power[0] - np.median(power[1:])))) for kind, power in powers.items()}

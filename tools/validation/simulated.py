@@ -11,7 +11,7 @@ from realtime_cpd.signals import Stimulus
 from stream.simulator.participant import Participant
 from tools.validation.figure import Figure, percent
 
-CLEAR_GAIN, WEAK_GAIN = 2.5, 0.5
+CLEAR_GAIN, WEAK_GAIN = 2.5, 0.7
 _SEEDS = range(6)
 _TRAIN_S, _PERIOD_S, _N_TRAINS = 4.0, 8.0, 10
 

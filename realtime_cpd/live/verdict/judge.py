@@ -64,7 +64,7 @@ class Judge:
         )
         self._searching: Stimulator | None = None
         self._searched_until_s = -np.inf
-        self.last_locked_onset_s: float | None = None
+        self.last_locked_s = -np.inf
 
     @property
     def is_locked(self) -> bool:
@@ -111,7 +111,7 @@ class Judge:
         if self._latch.update(
             time_s, enter=evidence.p_value < ENTER * rate, stay=evidence.p_value < LEAVE * rate
         ):
-            self.last_locked_onset_s = flicker.onset_s
+            self.last_locked_s = time_s
 
         fresh = to_samples(time_s - max(start_s, self._searched_until_s, time_s - self._settings.window_s))
         if fresh >= min(len(weights), to_samples(_SHORTEST_SEARCH_S)):

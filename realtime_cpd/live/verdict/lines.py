@@ -93,8 +93,9 @@ def _test(
     p_locked = (1 + share / max(1e-12, 1 - share) / leniency) ** (-2 * N_NEAR)
     line_filter = white[len(white) // 2].conj() @ whitener / math.sqrt(power * noise)
     p_value = max(p_of_power(1), p_locked)
-    if not site.is_in_alpha:
-        # Without a rhythm beside the line, now or earlier, its power alone is evidence, and far more sensitive.
+    # Without a rhythm beside the line, its power alone is evidence, and far more sensitive. In the alpha
+    # band, one window cannot rule out such a rhythm: that takes earlier ones too.
+    if not site.is_in_alpha or site.n_past:
         allowance = _ALLOWANCE_AMONG_RHYTHMS if site.is_among_rhythms else _ALLOWANCE_ELSEWHERE
         earlier = np.vdot(line_filter, site.past_excess @ line_filter).real
         rhythm = max(0, near / noise / allowance - 1, earlier)

@@ -16,8 +16,8 @@ HARMONICS = (1, 2, 3)
 MAINS_CLEARANCE_HZ = 1.2
 N_FOCUSED = 3
 _CLOSE_HZ = 1.1
-# As a guide to the response's map, alpha counts as this many earlier responses.
-_ALPHA_WORTH = 2.0
+# As guides to the response's map, alpha and the head's geometry count as this many earlier responses.
+_WORTH = (1.0, 2.0)
 _MIN_SPAN_S, _MIN_CYCLES = 0.7, 3.5
 
 
@@ -62,12 +62,12 @@ class LockingTest:
         self._stop_bands = (*mains_hz, conditioner.max_hz)
         # The usual band stays guarded too: a person can have two alpha rhythms, or a wrong calibration.
         low_hz, *_, high_hz = sorted((*alpha_band(alpha_hz), *alpha_band(None)))
-        alpha_scatter, n_alpha, _ = _past_noise(conditioner, (low_hz + high_hz) / 2)
+        guides = (_past_noise(conditioner, (low_hz + high_hz) / 2)[0], conditioner.visual_scatter())
         self._sites = []
         for harmonic in usable_harmonics(stim_hz, mains_hz, conditioner.max_hz):
             freq_hz = harmonic * stim_hz
             scatter, n_past, excess = _past_noise(conditioner, freq_hz)
-            focus = _focus(scatter, n_past, alpha_scatter, earlier_responses) if n_past and n_alpha else None
+            focus = _focus(scatter, n_past, guides, earlier_responses) if n_past else None
             # Alpha is no pure sine, so where the stimulus lies on it, its harmonics lie on the stimulus's.
             is_among_rhythms = freq_hz <= high_hz or low_hz <= stim_hz <= high_hz
             self._sites.append(
@@ -89,18 +89,20 @@ class LockingTest:
 
 
 def _focus(
-    scatter: np.ndarray, n_past: int, alpha_scatter: np.ndarray, earlier_responses: Sequence[np.ndarray]
+    scatter: np.ndarray, n_past: int, guides: Sequence[np.ndarray], earlier_responses: Sequence[np.ndarray]
 ) -> np.ndarray | None:
     """The few directions that show earlier responses best against the noise here.
 
-    Until there are some, alpha stands in: it too comes from the visual cortex.
+    Until there are some, the `guides` stand in: the covariances of alpha and of maps over the visual cortex.
     """
     if len(scatter) <= N_FOCUSED:
         return None
     loaded = scatter + np.eye(len(scatter)) * (0.25 * np.trace(scatter) / n_past + 1e-30)
     whitener = np.linalg.inv(np.linalg.cholesky(loaded))
-    expected = whitener @ alpha_scatter @ whitener.T
-    expected *= _ALPHA_WORTH / (np.trace(expected) + 1e-100)
+    expected = np.zeros(scatter.shape)
+    for guide, worth in zip(guides, _WORTH, strict=True):
+        white = whitener @ guide @ whitener.T
+        expected += worth * white / (np.trace(white) + 1e-100)
     if earlier_responses:
         patterns = np.array(earlier_responses) @ whitener.T
         patterns /= np.linalg.norm(patterns, axis=1, keepdims=True) + 1e-100

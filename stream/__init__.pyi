@@ -1,0 +1,3 @@
+from .service.api import listen, replay
+
+__all__ = ["listen", "replay"]
