@@ -87,7 +87,7 @@ class Analyser:
         lines = locked.lines if locked and not is_artifact else []
         tracked = self._tracker.components(time_s, terms, lines, stim_hz, self.alpha_hz)
         components = tuple(self._relabel_if_ended_response(c, time_s, plan.times_s) for c in tracked)
-        has_rhythm = self._has_rhythm(time_s, sources, components)
+        has_rhythm = self._has_rhythm(time_s, sources, () if locked else components)
         response = None
         if locked and stim_hz and not is_artifact:
             response = describe_response(

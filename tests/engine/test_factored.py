@@ -58,10 +58,10 @@ def test_fast_path_agrees_with_dense_csecsi(sizes):
         dict(zip(("eeg", "mag", "grad"), map(coefficients, windows), strict=False)), PLAN
     )
 
+    order = np.argsort(-sum(fit.weights for fit in fast.tensors.values()))
     waves = np.exp(2j * np.pi * np.outer(PLAN.bins_hz, np.arange(-100, 900, 8) / GRID_SFREQ))
     for fit, factors, residual in zip(fast.tensors.values(), dense.factors, dense.residuals, strict=True):
         assert fit.residual == pytest.approx(residual, abs=2e-3)
-        order = np.argsort(-fit.weights)
         for ours, theirs in zip(
             (fit.freq @ PLAN.freq_basis.T, fit.time @ waves, fit.channel), factors, strict=True
         ):

@@ -1,0 +1,1 @@
+"""What `rtcpd bench` measures. Each part is a module with `measure()`."""
