@@ -25,6 +25,13 @@ _ROLE_COLOURS = {
     "HighlightedText": "#FFFFFF",
     "PlaceholderText": MUTED,
 }
+# Fusion's boxes can hardly be seen on a dark ground.
+_CHECK_BOXES = f"""
+QCheckBox::indicator:unchecked, QListView::indicator:unchecked {{
+    width: 12px; height: 12px; border: 1px solid {MUTED}; background: {PANEL};
+}}
+QCheckBox::indicator:unchecked:disabled {{ border-color: #4A525C; }}
+"""
 
 
 def application() -> Any:
@@ -40,6 +47,7 @@ def application() -> Any:
             if name in ("WindowText", "Text", "ButtonText"):
                 palette.setColor(QtGui.QPalette.ColorGroup.Disabled, role, QtGui.QColor("#6B747F"))
         app.setPalette(palette)
+        app.setStyleSheet(_CHECK_BOXES)
         font = app.font()
         font.setPixelSize(13)
         app.setFont(font)

@@ -123,6 +123,7 @@ def plot(x_label: str, y_label: str, y_width: int = 48) -> Any:
         axis = widget.getAxis(side)
         axis.enableAutoSIPrefix(False)
         axis.setStyle(tickFont=sized_font(11), maxTickLevel=1, maxTextLevel=1, hideOverlappingLabels=False)
+        axis.setTickDensity(0.7)
         axis.setCacheMode(QtWidgets.QGraphicsItem.CacheMode.DeviceCoordinateCache)
         label_axis(widget, side, text)
     widget.getAxis("left").setWidth(y_width)

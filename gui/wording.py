@@ -1,5 +1,6 @@
 """The words and colours for results, shared by the window, the terminal view and the report. No Qt here."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 from realtime_cpd.live.results import Component, Feedback, HopResult
@@ -35,13 +36,21 @@ _STATE_MEANINGS = {
     "artifact": "No verdict: a blink, muscle or an electrode disturbs the window.",
     "gap": "No verdict: the window is not filled with samples.",
 }
-_UNIT_SYMBOLS = {"microvolts": "µV", "microvolt": "µV", "uv": "µV", "volts": "V", "millivolts": "mV"}
+_PREFIXES = {-3: "m", -6: "µ", -9: "n", -12: "p", -15: "f"}
+_UNIT_SYMBOLS = {"femtotesla": "fT", "tesla": "T"}
 
 
 def clock_text(seconds: float) -> str:
     minutes, rest = divmod(max(0, round(seconds)), 60)
     hours, minutes = divmod(minutes, 60)
     return f"{hours}:{minutes:02}:{rest:02}" if hours else f"{minutes}:{rest:02}"
+
+
+def length_text(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds), 60)
+    if minutes >= 60:
+        return f"{minutes // 60} h {minutes % 60} min"
+    return f"{minutes} min {rest} s" if minutes else f"{rest} s"
 
 
 def printable(text: str) -> str:
@@ -52,7 +61,27 @@ def printable(text: str) -> str:
 def sensor_units(signals: Sequence[Signal]) -> dict[str, str]:
     """The declared unit of each sensor type; arbitrary units (a.u.) where there is none."""
     declared = {kind: group[0].unit.strip() for kind, group in channels_by_type(tuple(signals)).items()}
-    return {kind: _UNIT_SYMBOLS.get(unit.lower(), unit) or "a.u." for kind, unit in declared.items()}
+    return {
+        kind: _UNIT_SYMBOLS.get(unit.lower().removesuffix("s"), unit) or "a.u."
+        for kind, unit in declared.items()
+    }
+
+
+def readable_unit(size: float, unit: str) -> tuple[float, str]:
+    """A factor that makes numbers of this size short, and the unit that goes with it."""
+    if not 0 < size < math.inf or 0.1 <= size < 1000:
+        return 1.0, unit
+    exponent = 3 * math.floor(math.log10(size * 10) / 3) if size < 1 else 3 * math.floor(math.log10(size) / 3)
+    if unit in ("V", "T", "T/m") and exponent in _PREFIXES:
+        return 10.0**-exponent, _PREFIXES[exponent] + unit
+    return (1.0, unit) if 0.001 <= size < 1e4 else (10.0**-exponent, f"1e{exponent} {unit}")
+
+
+def amount_text(value: float, unit: str) -> str:
+    factor, readable = readable_unit(value, unit)
+    if readable.startswith("1e"):
+        return f"{value:.1e} {unit}"
+    return f"{float(f'{value * factor:.3g}'):g} {readable}"
 
 
 def evidence_text(result: HopResult) -> str:
@@ -70,7 +99,7 @@ def verdict_text(result: HopResult) -> str:
         return _STATE_MEANINGS[result.state]
     text = f"Response at {response.freq_hz:.2f} Hz"
     if response.harmonic > 1:
-        text += f", clearest at {response.harmonic} times that"
+        text += f", clearest at harmonic {response.harmonic}"
     return f"{text}." if response.is_component else f"{text}; too weak to be a component."
 
 
@@ -84,8 +113,8 @@ def component_text(component: Component) -> str:
 def feedback_texts(feedback: Feedback, unit: str) -> dict[str, str]:
     return {
         "entrainment": f"{feedback.entrainment:.2f}",
-        "alpha": f"{feedback.alpha:.3g} {unit}",
-        "theta": f"{feedback.theta:.3g} {unit}",
+        "alpha": amount_text(feedback.alpha, unit),
+        "theta": amount_text(feedback.theta, unit),
         "theta/alpha": f"{feedback.theta_alpha_ratio:.2f}",
     }
 
@@ -108,7 +137,7 @@ def _stream_text(stream: StreamHealth) -> str:
     if stream.sfreq:
         text += f", {stream.sfreq:.5g} Hz"
     if stream.lost_samples or stream.gaps:
-        text += f", {stream.lost_samples} samples lost, {stream.gaps} gaps"
+        text += f", samples lost: {stream.lost_samples}, gaps: {stream.gaps}"
     return text
 
 

@@ -15,19 +15,24 @@ def watch(feed: Feed, headless: bool, open_file: Callable[[Path], Feed] | None =
     An error in the service is raised as InputError.
     """
     try:
-        reason = None if headless else why_no_window()
-        if reason:
-            print(f"No window can open: {reason}. Going on in the terminal.", file=sys.stderr)
-        if headless or reason:
+        if opens_window(headless):
+            _watch_in_window(feed, open_file)
+        else:
             from tools.terminal import watch_in_terminal
 
             watch_in_terminal(feed)
-        else:
-            _watch_in_window(feed, open_file)
     except KeyboardInterrupt:
         pass
     finally:
         feed.stop()
+
+
+def opens_window(headless: bool) -> bool:
+    """Says why, where a window is wanted and none can open."""
+    reason = None if headless else why_no_window()
+    if reason:
+        print(f"No window can open: {reason}. Going on in the terminal.", file=sys.stderr)
+    return not (headless or reason)
 
 
 def _watch_in_window(feed: Feed, open_file: Callable[[Path], Feed] | None) -> None:

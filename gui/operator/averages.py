@@ -12,14 +12,6 @@ from realtime_cpd.signals import SensorType
 _RESPONSE = wording.LABEL_COLOURS["fundamental"]
 
 
-def _in_readable_units(peak: float, unit: str) -> tuple[float, str]:
-    """A factor that keeps tick labels short, and the unit that goes with it."""
-    if not peak > 0 or 0.1 <= peak < 1e4:
-        return 1.0, unit
-    exponent = int(3 * np.floor(np.log10(peak) / 3))
-    return 10.0**-exponent, f"1e{exponent} {unit}"
-
-
 class TrainLockedAverage(Panel):
     def __init__(self) -> None:
         self._plot = plot("Time from onset (s)", "Signal (a.u.)", 52)
@@ -39,7 +31,7 @@ class TrainLockedAverage(Panel):
             self.curve.clear()
             return
         peak = float(np.abs(np.nan_to_num(average.waveform)).max())
-        factor, unit = _in_readable_units(peak, unit)
+        factor, unit = wording.readable_unit(peak, unit)
         label_axis(self._plot, "left", f"Signal ({unit})")
         times_s, limit = average.waveform_times_s, 1.1 * factor * peak or 1.0
         self.curve.setData(times_s, factor * average.waveform)
@@ -50,7 +42,7 @@ class ResonanceCurve(Panel):
     """The average's amplitude at each frequency, in the first sensor type. Single trains are small dots."""
 
     def __init__(self) -> None:
-        self._plot = plot("Stimulus (Hz)", "Response (a.u.)", 52)
+        self._plot = plot("Stimulus (Hz)", "RMS (a.u.)", 52)
         super().__init__("Resonance curve", self._plot)
         self._alpha = pg.InfiniteLine(
             pen=pg.mkPen(wording.LABEL_COLOURS["alpha"], style=Qt.PenStyle.DashLine)
@@ -84,8 +76,8 @@ class ResonanceCurve(Panel):
         freqs_hz, amplitudes = np.array(sorted(self._averages.items())).T
         train_hz, train_amplitudes = np.array(self._trains).T
         peak = float(np.nanmax(np.r_[amplitudes, train_amplitudes]))
-        factor, unit = _in_readable_units(peak, unit)
-        label_axis(self._plot, "left", f"Response ({unit})")
+        factor, unit = wording.readable_unit(peak, unit)
+        label_axis(self._plot, "left", f"RMS ({unit})")
         self.curve.setData(freqs_hz, factor * amplitudes)
         self._singles.setData(train_hz, factor * train_amplitudes)
         set_range(self._plot, (freqs_hz[0] - 1, freqs_hz[-1] + 1), (0, 1.15 * factor * peak or 1.0))

@@ -1,5 +1,7 @@
 """The state, large enough to read from across a room, with its evidence and the feedback values."""
 
+import time
+from collections import deque
 from typing import Any
 
 from pyqtgraph.Qt import QtGui, QtWidgets
@@ -10,6 +12,8 @@ from gui.status import RunStatus
 from gui.widgets import Line, Qt, column, row, sized_font
 from realtime_cpd.live.results import Feedback
 
+# A fast replay would otherwise make the large coloured field flash.
+_MAX_CHANGES_PER_S = 3
 _ON_LIGHT = "#101214"
 _LIGHT_STATES = ("entrained", "gap")
 
@@ -18,10 +22,17 @@ class StateWord(QtWidgets.QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.text, self._fill, self._ink = "", PANEL, TEXT
+        self._changes_s: deque[float] = deque(maxlen=_MAX_CHANGES_PER_S)
+
+    def may_show(self, text: str) -> bool:
+        is_calm = len(self._changes_s) < _MAX_CHANGES_PER_S or time.monotonic() - self._changes_s[0] >= 1.0
+        return is_calm or text == self.text
 
     def show_word(self, text: str, state: str | None = None) -> None:
         if text != self.text:
             self.text = text
+            if state:
+                self._changes_s.append(time.monotonic())
             self._fill = wording.STATE_COLOURS[state] if state else PANEL
             self._ink = _ON_LIGHT if state in _LIGHT_STATES else "#FFFFFF"
             self.update()
@@ -61,6 +72,8 @@ class Banner(QtWidgets.QWidget):
         elif status.signal_is_lost:
             self._show_no_result("NO DATA", "The signal is lost", "Waiting for it to come back.", "gap")
         elif result is not None:
+            if not self.word.may_show(wording.STATE_WORDS[result.state]):
+                return
             self.word.show_word(wording.STATE_WORDS[result.state], result.state)
             self.evidence.show_text(wording.evidence_text(result))
             self.verdict.show_text(wording.verdict_text(result))

@@ -6,9 +6,10 @@ import numpy as np
 import pyqtgraph as pg
 
 from gui import wording
-from gui.app import MUTED, TEXT
+from gui.app import MUTED, PANEL, TEXT
 from gui.operator.field_map import ChannelSignature
 from gui.widgets import Panel, Qt, add_curve, plot, row, set_range, sized_font
+from realtime_cpd.live.labels import DEFAULT_ALPHA_HZ
 from realtime_cpd.live.results import Component, HopResult
 from realtime_cpd.signals import Signal, channels_by_type
 
@@ -18,7 +19,7 @@ SENSOR_LINES = {
     "grad": (Qt.PenStyle.DotLine, "dotted"),
 }
 _UNIT_TICKS = [[(0, "0"), (0.5, "0.5"), (1, "1")]]
-_HEADROOM = 1.45  # above the peak of one, for the names of the marks
+_HEADROOM = 1.52  # above the peak of one, for the names of the marks
 
 
 def assign_rows(
@@ -36,8 +37,10 @@ class _Mark:
 
     def __init__(self, widget: pg.PlotWidget, name: str, colour: str, top: float) -> None:
         self._line = add_curve(widget, colour, Qt.PenStyle.DashLine, smooth=False)
-        self._text = pg.TextItem(name, colour, anchor=(0.5, 0.85))
+        self._text = pg.TextItem(name, colour, fill=PANEL)
         self._text.setFont(sized_font(11))
+        self._text.textItem.document().setDocumentMargin(0)
+        self._text.setZValue(1)
         self._text.hide()
         widget.addItem(self._text)
         self._top = top
@@ -53,15 +56,15 @@ class _Mark:
         self._text.setVisible(visible)
         if freq_hz is not None and visible:
             self._line.setData([freq_hz, freq_hz], [0, self._top])
-            self._text.setAnchor(((freq_hz - low) / (high - low), 0.85))  # keeps the name inside the plot
+            self._text.setAnchor(((freq_hz - low) / (high - low), 1))  # keeps the name inside the plot
             self._text.setPos(freq_hz, self._top)
 
 
 class ComponentRow(Panel):
     def __init__(self, number: int) -> None:
         self._maps_row = row(spacing=2)
-        self._spectrum_plot = plot("Frequency (Hz)", "Magnitude (rel.)", 42)
-        self._time_plot = plot("Time in the window (s)", "Magnitude (rel.)", 42)
+        self._spectrum_plot = plot("Frequency (Hz)", "Ampl. (rel.)", 42)
+        self._time_plot = plot("Time in the window (s)", "Ampl. (rel.)", 42)
         super().__init__(
             f"Component {number}", (self._maps_row, 2), (self._spectrum_plot, 5), (self._time_plot, 4)
         )
@@ -70,19 +73,16 @@ class ComponentRow(Panel):
         self.maps: dict[str, ChannelSignature] = {}
         self.spectrum = add_curve(self._spectrum_plot, TEXT)
         self._courses = {kind: add_curve(self._time_plot, TEXT) for kind in SENSOR_LINES}
-        self._key = pg.TextItem("", MUTED, anchor=(1, 0))
-        self._key.setFont(sized_font(10))
-        self._key.setPos(0, _HEADROOM)
-        self._time_plot.addItem(self._key)
         self._marks = [
-            _Mark(self._spectrum_plot, "stimulus", TEXT, 1.2),
-            _Mark(self._spectrum_plot, "harmonic", wording.LABEL_COLOURS["harmonic"], 1.2),
+            _Mark(self._spectrum_plot, "stimulus", TEXT, 1.27),
+            _Mark(self._spectrum_plot, "harmonic", wording.LABEL_COLOURS["harmonic"], 1.27),
             _Mark(self._spectrum_plot, "alpha", wording.LABEL_COLOURS["alpha"], 1.02),
+            _Mark(self._spectrum_plot, "alpha (assumed)", wording.LABEL_COLOURS["alpha"], 1.02),
         ]
         for widget in (self._spectrum_plot, self._time_plot):
             widget.getAxis("left").setTicks(_UNIT_TICKS)
         set_range(self._spectrum_plot, (4, 15), (0, _HEADROOM))
-        set_range(self._time_plot, (-4, 0), (0, _HEADROOM))
+        set_range(self._time_plot, (-4, 0), (0, 1.05))
 
     def set_signals(self, signals: tuple[Signal, ...], window_s: float) -> None:
         for widget in self.maps.values():
@@ -91,14 +91,13 @@ class ComponentRow(Panel):
             widget.deleteLater()
         units = wording.sensor_units(signals)
         groups = channels_by_type(signals)
-        self.maps = {kind: ChannelSignature(kind, group, units[kind]) for kind, group in groups.items()}
+        self.maps = {}
+        for kind, group in groups.items():
+            line = f", {SENSOR_LINES[kind][1]}" if len(groups) > 1 else ""  # the key to the time signatures
+            self.maps[kind] = ChannelSignature(kind.upper() + line, group, units[kind])
         for widget in self.maps.values():
             self._maps_row.addWidget(widget, 1)
         self.body.setStretch(0, 1 + 2 * len(groups))
-        key = [f"{kind.upper()} {SENSOR_LINES[kind][1]}" for kind in groups]
-        self._key.setText(
-            "" if len(key) < 2 else ", ".join(key[:2]) + "".join(f",\n{last}" for last in key[2:])
-        )
         set_range(self._time_plot, x=(-window_s, 0))
         self.show_component(None, HopResult(0.0, None, "gap"))
 
@@ -127,7 +126,8 @@ class ComponentRow(Panel):
             set_range(self._spectrum_plot, x=(float(np.min(result.freqs_hz)), float(np.max(result.freqs_hz))))
         low, high = self._spectrum_plot.getViewBox().targetRange()[0]
         harmonic_hz = 2 * result.stim_hz if result.stim_hz else None
-        stimulus, harmonic, alpha = self._marks
+        stimulus, harmonic, alpha, assumed_alpha = self._marks
         stimulus.move(result.stim_hz, (low, high))
         harmonic.move(harmonic_hz, (low, high))
         alpha.move(result.alpha_hz, (low, high))
+        assumed_alpha.move(None if result.alpha_hz else DEFAULT_ALPHA_HZ, (low, high))

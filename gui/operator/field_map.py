@@ -10,11 +10,20 @@ from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 from gui.app import MUTED, TEXT
 from gui.topography import EXTENT, FieldInterpolator, head_outline, placed_channels
 from gui.widgets import Line, Policy, Qt, column, sized_font
+from gui.wording import amount_text
 from realtime_cpd.signals import Channel
 
 _NEGATIVE, _POSITIVE = "#2C7BD1", "#D9532B"
 _COLOURS = pg.ColorMap([0, 0.5, 1], [_NEGATIVE, "#F4F4F4", _POSITIVE]).getLookupTable(nPts=255, alpha=True)
 _MIN_NAMED_BAR_PIXELS = 10
+
+
+def _feathered(shown: np.ndarray) -> np.ndarray:
+    """Opacity that fades over the last pixels, which would look jagged when enlarged."""
+    soft = shown.astype(np.float32)
+    for axis in (0, 1, 0, 1):
+        soft = (np.roll(soft, 1, axis) + soft + np.roll(soft, -1, axis)) / 3
+    return 255 * shown * np.clip(2.5 * soft - 1.25, 0, 1)
 
 
 class HeadMap(QtWidgets.QWidget):
@@ -32,7 +41,7 @@ class HeadMap(QtWidgets.QWidget):
         if scaled is not None:
             image = self._interpolator.image(scaled[self._picks])
             self._rgba = _COLOURS[(127 * np.clip(np.nan_to_num(image), -1, 1) + 127.5).astype(int)]
-            self._rgba[np.isnan(image)] = 0
+            self._rgba[..., 3] = _feathered(np.isfinite(image))
         self.update()
 
     def paintEvent(self, event: Any) -> None:
@@ -90,12 +99,12 @@ class Bars(QtWidgets.QWidget):
 class ChannelSignature(QtWidgets.QWidget):
     """One sensor type's values, scaled to their peak, which the caption gives in sensor units."""
 
-    def __init__(self, kind: str, channels: Sequence[Channel], unit: str) -> None:
+    def __init__(self, name: str, channels: Sequence[Channel], unit: str) -> None:
         super().__init__()
-        self._kind, self._unit = kind.upper(), unit
+        self._unit = unit
         placed = placed_channels(channels)
         self.picture = HeadMap(*placed) if placed else Bars([channel.name for channel in channels])
-        self.name, self.scale = Line(self._kind, MUTED, 11), Line("", MUTED, 11)
+        self.name, self.scale = Line(name, MUTED, 11), Line("", MUTED, 11)
         self.name.alignment = self.scale.alignment = Qt.AlignmentFlag.AlignHCenter
         self.setSizePolicy(Policy.Ignored, Policy.Ignored)
         self.setLayout(column((self.picture, 1), self.name, self.scale, spacing=0))
@@ -104,4 +113,4 @@ class ChannelSignature(QtWidgets.QWidget):
         peak = 0.0 if values is None else float(np.abs(np.nan_to_num(values)).max())
         self.picture.show_values(values / peak if values is not None and peak > 0 else None)
         lead = "±" if self.picture.is_signed else "0 to "
-        self.scale.show_text(f"{lead}{peak:.3g} {self._unit}" if peak > 0 else "")
+        self.scale.show_text(lead + amount_text(peak, self._unit) if peak > 0 else "")

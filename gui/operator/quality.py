@@ -9,6 +9,7 @@ from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 from gui import wording
 from gui.app import TEXT, WARNING
 from gui.widgets import Panel, Qt, column, paragraph, plain_tooltip, sized_font
+from realtime_cpd.live.results import HopResult
 from realtime_cpd.signals import Signal
 
 _GOOD, _BAD, _UNKNOWN = "#1F5C85", wording.STATE_COLOURS["artifact"], "#39404A"
@@ -68,10 +69,12 @@ class ChannelQuality(Panel):
     def set_signals(self, signals: tuple[Signal, ...]) -> None:
         self._cells.names = [channel.name for signal in signals for channel in signal.channels]
         self._cells.update()
-        self.show_faults(None)
+        self.show_result(None)
 
-    def show_faults(self, faults: Mapping[str, str] | None) -> None:
-        """None where there is no data to judge by."""
+    def show_result(self, result: HopResult | None) -> None:
+        """Without data to judge by, no channel is called good."""
+        is_known = result is not None and (result.state != "gap" or result.bad_channels)
+        faults = result.bad_channels if result is not None and is_known else None
         if faults == self._cells.faults:
             return
         self._cells.faults = faults
@@ -80,4 +83,5 @@ class ChannelQuality(Panel):
         title = "Channels" if faults is None else f"Channels: {count - len(faults)} of {count} good"
         self.heading.show_text(title, WARNING if faults else TEXT)
         self.bad_names.setText(wording.bad_channels_text(faults or {}, limit=max(4, self.width() // 60)))
+        self.bad_names.setToolTip(plain_tooltip(wording.bad_channels_text(faults or {}, limit=count)))
         self.bad_names.setVisible(bool(faults))

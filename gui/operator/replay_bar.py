@@ -6,7 +6,7 @@ from typing import Any
 
 from pyqtgraph.Qt import QtCore, QtWidgets
 
-from gui.widgets import Line, Qt, button, row
+from gui.widgets import Line, Policy, Qt, button, row
 from gui.wording import clock_text
 from stream.messages import Command, Pause, Seek, SetSpeed
 
@@ -42,7 +42,8 @@ class ReplayBar(QtWidgets.QWidget):
         self.slider.actionTriggered.connect(lambda _: self._settle.start())
         self.slider.sliderReleased.connect(self._settle.start)
         self.position = Line()
-        self.position.setFixedWidth(130)
+        self.position.setFixedWidth(124)
+        self.position.setSizePolicy(Policy.Fixed, Policy.Fixed)
         self.speed = QtWidgets.QComboBox(placeholderText="Speed", minimumWidth=80)
         self.speed.addItems(list(_SPEEDS))
         self.speed.textActivated.connect(lambda name: send(SetSpeed(_SPEEDS[name])))

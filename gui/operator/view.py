@@ -54,6 +54,8 @@ class LiveView(QtWidgets.QWidget):
 
     def apply(self, updates: Iterable[Update]) -> None:
         for update in updates:
+            if isinstance(update, Started) and self.status.started is not None:
+                self.notice.show_text("")  # after a seek it speaks of another time
             self.status.apply(update)
             match update:
                 case HopResult():
@@ -66,8 +68,10 @@ class LiveView(QtWidgets.QWidget):
                     self.add_notice(update)
 
     def add_notice(self, notice: Notice) -> None:
-        self._notices.append(f"{notice.level}: {notice.text}")
-        self.notice.show_text(wording.printable(notice.text), MUTED if notice.level == "info" else WARNING)
+        result = self.status.result
+        text = f"At {wording.clock_text(result.time)}: {notice.text}" if result else notice.text
+        self._notices.append(f"[{notice.level}] {text}")
+        self.notice.show_text(wording.printable(text), MUTED if notice.level == "info" else WARNING)
         self._log_button.setText(f"Messages ({len(self._notices)})")
 
     def redraw(self) -> None:
@@ -77,7 +81,7 @@ class LiveView(QtWidgets.QWidget):
             self.health.show_text(wording.health_text(health), WARNING if troubled else MUTED)
         result = self.status.result
         if result is not None and self.status.signal_is_lost:
-            self.quality.show_faults(None)
+            self.quality.show_result(None)
         elif result is not None and result is not self._drawn:
             self._draw_result(result)
         if self.history.newest_slot != self._drawn_slot:
@@ -89,9 +93,7 @@ class LiveView(QtWidgets.QWidget):
         for shown, component in zip(self.rows, components, strict=True):
             shown.show_component(component, result)
         self.traces.show_result(result)
-        self.quality.show_faults(
-            None if result.state == "gap" and not result.bad_channels else result.bad_channels
-        )
+        self.quality.show_result(result)
         if result.alpha_hz is not None:
             self.resonance.mark_alpha(result.alpha_hz)
 
@@ -107,7 +109,7 @@ class LiveView(QtWidgets.QWidget):
         self._draw_history()
         for shown in self.rows:
             shown.set_signals(started.signals, started.window_s)
-        self.traces.set_window(started.window_s)
+        self.traces.set_signals(started.signals, started.window_s)
         self.quality.set_signals(started.signals)
         self.average.reset()
         self.resonance.reset()

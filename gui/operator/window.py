@@ -28,7 +28,7 @@ class OperatorWindow(QtWidgets.QWidget):
         self.replay_bar.hide()
         self.setLayout(column((self.view, 1), self.replay_bar, margin=6))
         self.setWindowTitle("realtime-cpd")
-        self.setMinimumSize(1000, 600)
+        self.setMinimumSize(1100, 620)
         self._timer = QtCore.QTimer(self, interval=FRAME_MS, timerType=QtCore.Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self.refresh)
         self._follow(feed)

@@ -80,8 +80,9 @@ class FrameWindow(QtWidgets.QWidget):
             timing = FrameTiming(self._nominal_hz(), "there is no OpenGL to wait for the display with")
             QtCore.QTimer.singleShot(0, lambda: self._adopt(timing))
         else:
-            self._use(_SyncedCanvas())
-            self._canvas.frameSwapped.connect(self._swapped)
+            canvas = _SyncedCanvas()
+            canvas.frameSwapped.connect(self._swapped)
+            self._use(canvas)
             self._deadline.start(_MEASURING_LIMIT_MS)
 
     def _use(self, canvas: Any) -> None:

@@ -69,7 +69,8 @@ class FlickerSurface(FrameWindow):
         """Fill that monitor, counted from 0. None gives an ordinary window."""
         screens = QtWidgets.QApplication.screens()
         if screen_index is None:
-            self.resize(640, 400)
+            self.setWindowFlag(Qt.WindowType.WindowStaysOnTopHint)  # a hidden flicker would still be marked
+            self.resize(480, 300)
             self.show()
         elif 0 <= screen_index < len(screens):
             self.setGeometry(screens[screen_index].geometry())
@@ -106,9 +107,9 @@ class FlickerSurface(FrameWindow):
 
     def blank(self, reason: str) -> None:
         was_blank, self.is_blank = self.is_blank, True
-        self.stop()
         if not was_blank:
-            self.blanked.emit(reason)
+            self.blanked.emit(reason)  # before `ended`, so that nobody takes the cut train for a whole one
+        self.stop()
 
     def unblank(self) -> None:
         self.is_blank = False

@@ -1,0 +1,121 @@
+"""The first screen: streams, protocol, stimulator, sham and folder."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pyqtgraph.Qt import QtWidgets
+
+from gui.app import MUTED, WARNING
+from gui.participant.surface import screen_names
+from gui.session.stream_list import StreamList
+from gui.widgets import Qt, button, column, paragraph, row
+from gui.wording import length_text
+from realtime_cpd.errors import InputError
+from realtime_cpd.live.labels import DEFAULT_ALPHA_HZ
+from stream.session.plan import SessionPlan, Stimulator, with_input
+from stream.session.protocol import BUILT_IN, Protocol, load_protocol
+from stream.session.steps import length_s
+from stream.session.training import load_sham
+
+
+class SetupPage(QtWidgets.QWidget):
+    """Starts from `defaults`, which hold what the command line said."""
+
+    def __init__(self, defaults: SessionPlan, marker_stream: str, connect: Callable[[], None]) -> None:
+        super().__init__()
+        self._defaults = defaults
+        self._protocols = [load_protocol(name) for name in BUILT_IN]
+        self.streams = StreamList(defaults.settings)
+        self.protocol, self._about = QtWidgets.QComboBox(), paragraph("", MUTED, 13)
+        self.protocol.addItems(BUILT_IN)
+        self._about.setFixedHeight(56)
+        self._about.setAlignment(Qt.AlignmentFlag.AlignTop)
+        self._stimulators: dict[str, Stimulator] = {
+            **{name: index for index, name in enumerate(screen_names())},
+            "A window, for trying things out": "window",
+            f"LEDs: draw nothing, and send commands on the LSL stream {marker_stream}": "led",
+        }
+        self.stimulator = QtWidgets.QComboBox()
+        self.stimulator.addItems(list(self._stimulators))
+        self.stimulator.setCurrentIndex(list(self._stimulators.values()).index(defaults.stimulator))
+        self.sham = QtWidgets.QLineEdit(str(defaults.sham.source) if defaults.sham else "")
+        self.sham.setPlaceholderText("None. For a sham, give the folder of an earlier neurofeedback session.")
+        self._sham_button = button("Browse", lambda: self._browse_folder(self.sham))
+        self.blind = QtWidgets.QCheckBox("Blind: a coin decides between real and sham, and I am not told")
+        self.blind.setChecked(bool(defaults.sham and defaults.sham.is_blind))
+        self.folder = QtWidgets.QLineEdit(str(defaults.out_dir or ""))
+        self.folder.setPlaceholderText(f"A new folder in {defaults.settings.output.folder}")
+        self.problem = paragraph("", WARNING)
+        self.connect_button = button("Connect", connect)
+        self.protocol.currentIndexChanged.connect(lambda _: self._describe())
+        self._add_protocol(defaults.protocol)
+        self.setLayout(row(None, self._form(), None))
+
+    def plan(self) -> SessionPlan:
+        """Raises InputError where the choices make no session."""
+        streams = self.streams.chosen()
+        if not streams:
+            raise InputError("no stream is ticked: tick the one that carries the EEG or MEG")
+        protocol = self._protocols[self.protocol.currentIndex()]
+        sham_folder, folder = self.sham.text().strip(), self.folder.text().strip()
+        if protocol.feedback and self.blind.isChecked() and not sham_folder:
+            raise InputError("a blind session needs a sham to choose: give an earlier session's folder")
+        uses_sham = protocol.feedback and sham_folder
+        return replace(
+            self._defaults,
+            protocol=protocol,
+            settings=with_input(self._defaults.settings, streams=streams),
+            stimulator=self._stimulators[self.stimulator.currentText()],
+            out_dir=Path(folder).expanduser() if folder else None,
+            sham=load_sham(Path(sham_folder).expanduser(), self.blind.isChecked()) if uses_sham else None,
+        )
+
+    def _form(self) -> Any:
+        form = QtWidgets.QFormLayout(verticalSpacing=12, horizontalSpacing=16)
+        form.setFieldGrowthPolicy(QtWidgets.QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+        form.addRow("Signal streams", self.streams)
+        choice = row((self.protocol, 1), button("Open TOML file", self._browse_protocol))
+        form.addRow("Protocol", column(choice, self._about))
+        form.addRow("Participant sees", self.stimulator)
+        form.addRow("Sham feedback", column(row((self.sham, 1), self._sham_button), self.blind))
+        form.addRow(
+            "Save in", row((self.folder, 1), button("Browse", lambda: self._browse_folder(self.folder)))
+        )
+        title = "New session, with a simulated participant" if self._defaults.is_simulated else "New session"
+        panel = QtWidgets.QWidget()
+        panel.setFixedWidth(860)
+        last = row((self.problem, 1), self.connect_button)
+        panel.setLayout(column(None, paragraph(title, pixels=24), form, last, None, spacing=18))
+        return panel
+
+    def _add_protocol(self, protocol: Protocol) -> None:
+        if protocol not in self._protocols:
+            self._protocols.append(protocol)
+            self.protocol.addItem(protocol.name)
+        self.protocol.setCurrentIndex(self._protocols.index(protocol))
+        self._describe()
+
+    def _describe(self) -> None:
+        protocol = self._protocols[self.protocol.currentIndex()]
+        alpha_hz = self._defaults.settings.engine.alpha_hz or DEFAULT_ALPHA_HZ
+        condition = f", if alpha lies at {alpha_hz:g} Hz" if protocol.stimulation or protocol.search else ""
+        self._about.setText(
+            f"Length: {length_text(length_s(protocol, alpha_hz))}{condition}.\n{protocol.description}"
+        )
+        for widget in (self.sham, self._sham_button, self.blind):
+            widget.setEnabled(protocol.feedback is not None)
+
+    def _browse_protocol(self) -> None:
+        name, _ = QtWidgets.QFileDialog.getOpenFileName(self, "Open a protocol", "", "Protocols (*.toml)")
+        try:
+            if name:
+                self._add_protocol(load_protocol(Path(name)))
+                self.problem.setText("")
+        except InputError as error:
+            self.problem.setText(str(error))
+
+    def _browse_folder(self, field: Any) -> None:
+        if name := QtWidgets.QFileDialog.getExistingDirectory(self, "Choose a folder"):
+            field.setText(name)

@@ -1,0 +1,69 @@
+"""The signal streams in reach, to tick."""
+
+from collections.abc import Sequence
+from concurrent.futures import Future
+
+from pyqtgraph.Qt import QtWidgets
+
+from gui.background import in_background
+from gui.widgets import Qt
+from gui.wording import printable
+from realtime_cpd.errors import InputError
+from stream.choice import choose_streams, is_marker_stream
+from stream.lsl.discovery import list_streams
+from stream.settings import Settings
+from stream.source import StreamSpec
+
+_LOOKING_S = 1.0
+
+
+class StreamList(QtWidgets.QListWidget):
+    """Keeps looking for as long as `poll` is called. What the settings would choose comes ticked."""
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__()
+        self._settings = settings
+        self._specs: list[StreamSpec] = []
+        self._ticks: dict[str, bool] = {}
+        self._search: Future[list[StreamSpec]] | None = None
+        self.itemChanged.connect(self._remember)
+        self.setFixedHeight(112)
+        self._show([])
+
+    def poll(self) -> None:
+        if self._search is None:
+            self._search = in_background(lambda: list_streams(_LOOKING_S))
+        elif self._search.done():
+            search, self._search = self._search, None
+            specs = [spec for spec in search.result() if spec.sfreq and not is_marker_stream(spec)]
+            if specs != self._specs:
+                self._show(specs)
+
+    def chosen(self) -> tuple[str, ...]:
+        ticked = [n for n in range(len(self._specs)) if self.item(n).checkState() == Qt.CheckState.Checked]
+        return tuple(self._handle(self._specs[n]) for n in ticked)
+
+    def _handle(self, spec: StreamSpec) -> str:
+        has_twin = sum(other.name == spec.name for other in self._specs) > 1
+        return spec.source_id if has_twin and spec.source_id else spec.name
+
+    def _remember(self, item: QtWidgets.QListWidgetItem) -> None:
+        self._ticks[self._handle(self._specs[self.row(item)])] = item.checkState() == Qt.CheckState.Checked
+
+    def _show(self, specs: Sequence[StreamSpec]) -> None:
+        self._specs = list(specs)
+        try:
+            obvious = choose_streams(specs, self._settings).signals
+        except InputError:  # ambiguous, which is for the operator to settle
+            obvious = ()
+        self.clear()
+        for index, spec in enumerate(specs):
+            facts = f"{spec.type or 'no type'}, {len(spec.channels)} channels at {spec.sfreq:g} Hz"
+            item = QtWidgets.QListWidgetItem(printable(f"{self._handle(spec)}  ({facts})"))
+            is_ticked = self._ticks.get(self._handle(spec), index in obvious)
+            item.setCheckState(Qt.CheckState.Checked if is_ticked else Qt.CheckState.Unchecked)
+            self.addItem(item)
+        if not specs:
+            item = QtWidgets.QListWidgetItem("Looking for streams. Start the amplifier's LSL program.")
+            item.setFlags(Qt.ItemFlag.NoItemFlags)
+            self.addItem(item)

@@ -1,0 +1,187 @@
+from itertools import groupby
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from pyqtgraph.Qt import QtCore
+
+from gui.operator import banner
+from gui.operator.components import assign_rows
+from gui.operator.field_map import Bars, HeadMap
+from gui.operator.history import History
+from gui.operator.window import OperatorWindow
+from gui.topography import EXTENT, FieldInterpolator
+from gui.wording import amount_text
+from realtime_cpd.errors import InputError
+from realtime_cpd.live.results import Feedback, HopResult, Response
+from stream.messages import Finished, Health, Notice, Pause, Seek, SetSpeed, Started, StreamHealth
+from tests.gui.fakes import ScriptedFeed, make_average, make_result, make_signals
+
+
+@pytest.fixture
+def show(qtbot):
+    windows = []  # qtbot holds them weakly, and one that is collected while it paints crashes Qt
+
+    def show(*updates, open_file=None):
+        window = OperatorWindow(ScriptedFeed(*updates), open_file)
+        qtbot.addWidget(window)
+        windows.append(window)
+        window.resize(1366, 700)
+        window.show()
+        window.refresh()
+        return window
+
+    yield show
+
+
+def tell(window, *updates):
+    window.feed.updates += updates
+    window.refresh()
+
+
+@pytest.mark.parametrize(
+    ("layout", "pictures"),
+    [
+        ((1, True), [Bars]),
+        ((4, True), [HeadMap]),
+        ((8, False), [Bars]),
+        ((32, True, True), [HeadMap] * 3),
+    ],
+)
+def test_every_layout_draws_two_one_and_no_components(show, layout, pictures):
+    signals = make_signals(*layout)
+    window = show(Started("run", signals, 4.0))
+    assert [type(shown.picture) for shown in window.view.rows[0].maps.values()] == pictures
+    for time_s, ids, top_hz in ((5, (1, 2), 15), (6, (2,), 44), (7, (), 15)):
+        tell(window, make_result(signals, time_s, ids, top_hz, stim_hz=21.0))
+        window.grab()
+        assert [row.spectrum.isVisible() for row in window.view.rows] == [1 in ids, 2 in ids]
+        assert window.view.rows[1].spectrum.getViewBox().viewRange()[0] == [4, top_hz]
+    tell(window, HopResult(8.0, None, "gap"))
+    assert window.view.banner.word.text == "NO DATA"
+    assert (window.width(), window.height()) == (1366, 700)
+
+
+def test_the_verdict_comes_with_its_evidence(show):
+    signals = make_signals(8)
+    result = make_result(
+        signals,
+        state="entrained",
+        stim_hz=12.0,
+        p_value=0.0031,
+        response=Response(12.2, 1, False, {}),
+        feedback=Feedback(0.8, 4.5, 2.0, 0.44),
+        bad_channels={"<b>E3</b>": "flat"},
+    )
+    view = show(Started("run", signals, 4.0), result).view
+    assert view.banner.word.text == "ENTRAINED"
+    assert view.banner.evidence.text == "Stimulus 12 Hz, p = 0.0031"
+    assert view.banner.verdict.text == "Response at 12.20 Hz; too weak to be a component."
+    assert view.banner.values["alpha"].text == "4.5 µV"
+    assert view.quality.bad_names.text() == "<b>E3</b> (flat)"
+    assert view.quality.bad_names.textFormat() == QtCore.Qt.TextFormat.PlainText
+
+
+def test_a_stale_verdict_is_not_shown_once_the_signal_is_lost(show):
+    signals = make_signals(4)
+    window = show(Started("run", signals, 4.0), make_result(signals, state="entrained", stim_hz=10.0))
+    tell(window, Health((StreamHealth("eeg", "stalled", 250.0), StreamHealth("markers", "ok"))))
+    assert window.view.banner.word.text == "NO DATA"
+
+
+def test_the_state_does_not_flash_in_a_fast_replay(show, monkeypatch):
+    window, words = show(), []
+    for frame in range(90):
+        monkeypatch.setattr(banner, "time", SimpleNamespace(monotonic=lambda frame=frame: frame / 30))
+        window.view.status.apply(HopResult(frame, 10.0, ("entrained", "intrinsic")[frame % 2]))
+        window.view.banner.show_status(window.view.status)
+        words.append(window.view.banner.word.text)
+    assert 6 <= len(list(groupby(words))) <= 9
+
+
+def test_notices_show_before_any_data(show):
+    assert show(Notice("info", "Compiling.")).view.banner.verdict.text == "Compiling."
+
+
+def test_the_resonance_curve_fills_in(show):
+    window = show(Started("run", make_signals(4), 4.0), make_average(12, 1.0), make_average(8, 2.0))
+    tell(window, make_average(12, 3.0))
+    np.testing.assert_array_equal(window.view.resonance.curve.getData(), [[8, 12], [2, 3]])
+
+
+def test_components_keep_their_rows():
+    first, second = make_result(make_signals(1), ids=(7, 3)).components
+    assert assign_rows([3, 7], [first, second]) == [second, first]
+    assert assign_rows([5, 7], [first, second]) == [second, first]
+    assert assign_rows([5, 7], [first]) == [None, first]
+
+
+@pytest.mark.parametrize("hop_s", [0.05, 2.0])
+def test_history_is_unbroken_at_any_hop_and_blank_where_results_were_missed(hop_s):
+    history = History()
+    for time_s in np.arange(0.01, 10.02, hop_s):
+        history.add(HopResult(time_s, None, "none"))
+    history.add(HopResult(30.01, None, "none"))
+    assert np.isfinite(history.series["state"]).sum() == 51 + 1
+
+
+def test_replay_controls_send_commands(show, qtbot):
+    signals = make_signals(4)
+    window = show(Started("file", signals, 4.0, duration_s=100.0), make_result(signals, 25.0))
+    bar = window.replay_bar
+    assert bar.position.text == "0:25 / 1:40"
+    qtbot.mouseClick(bar.pause_button, QtCore.Qt.MouseButton.LeftButton)
+    qtbot.keyClick(bar.speed, QtCore.Qt.Key.Key_End)
+    qtbot.waitUntil(lambda: bar.slider.width() > 500)
+    qtbot.mouseClick(bar.slider, QtCore.Qt.MouseButton.LeftButton, pos=bar.slider.rect().center())
+    qtbot.waitUntil(lambda: len(window.feed.commands) == 3)
+    assert window.feed.commands == [Pause(True), SetSpeed(np.inf), Seek(pytest.approx(50, abs=1))]
+
+
+def test_opening_an_unreadable_file_leaves_the_window_open(show, tmp_path):
+    def open_file(path):
+        if path.suffix == ".doc":
+            raise InputError("no recording")
+        return ScriptedFeed(Notice("error", "cut short"), Finished())
+
+    window = show(Started("file", make_signals(4), 4.0, duration_s=100.0), open_file=open_file)
+    first = window.feed
+    for name, message in (("a.doc", "no recording"), ("b.edf", "cut short")):
+        window.open(tmp_path / name)
+        if name == "b.edf":
+            window.refresh()
+        assert first.stopped and window.isVisible()
+        assert window.view.notice.text == message
+
+
+def test_a_field_map_shows_a_known_field_the_right_way_round():
+    positions = np.array([channel.position for channel in make_signals(64)[0].channels])
+    interpolator = FieldInterpolator(positions)
+    x, y = interpolator.points.T
+    values = x + 2 * y
+    values[5] = np.nan
+    axis = ((np.arange(64) + 0.5) / 32 - 1) * EXTENT
+    inside = np.hypot(axis, axis[:, None]) < 0.8
+    assert np.corrcoef(x, positions[:, 0])[0, 1] > 0.95 and np.corrcoef(y, positions[:, 1])[0, 1] > 0.95
+    np.testing.assert_allclose(
+        interpolator.image(values)[inside], (axis + 2 * axis[:, None])[inside], atol=0.03
+    )
+
+
+def test_gradiometer_pairs_do_not_cancel():
+    positions = np.repeat([channel.position for channel in make_signals(20)[0].channels], 2, axis=0)
+    assert np.nanmin(FieldInterpolator(positions).image(np.tile([3.0, -3.0], 20))) == pytest.approx(3)
+
+
+@pytest.mark.parametrize(
+    ("value", "unit", "text"),
+    [
+        (4.56e-6, "V", "4.56 µV"),
+        (4.5e-7, "V", "0.45 µV"),
+        (2e-14, "T", "20 fT"),
+        (2345, "µV", "2340 µV"),
+        (3e-5, "a.u.", "3.0e-05 a.u."),
+    ],
+)
+def test_amounts_are_short_and_true(value, unit, text):
+    assert amount_text(value, unit) == text

@@ -1,0 +1,146 @@
+import pytest
+from pyqtgraph.Qt import QtCore
+
+from gui.participant import surface
+from gui.participant.consent import PhotosensitivityDialog
+from gui.participant.screen import ParticipantScreen, ScreenPresenter
+from realtime_cpd.errors import InputError
+from realtime_cpd.session.feedback import Level
+from realtime_cpd.session.flicker import Flicker, FrameTiming
+from stream.session.presenter import Began, Blanked, Ended, Scene
+
+LONG = Flicker([0.1], 20.0)  # lit for five seconds on end
+
+
+@pytest.fixture
+def screen(qtbot):
+    screen = ParticipantScreen()
+    qtbot.addWidget(screen)
+    with qtbot.waitSignal(screen.ready):
+        screen.open_on(None)
+    screen.obey(Scene())
+    return screen
+
+
+@pytest.fixture
+def lit(screen, qtbot, monkeypatch):
+    monkeypatch.setattr(surface, "KEEP_ALIVE_S", 60.0)
+    screen.permit()
+    with qtbot.waitSignal(screen.began):
+        screen.start(LONG)
+    assert colour(screen) == (255, 255, 255)
+    return screen
+
+
+def colour(screen, x=5, y=5):
+    return screen.grab().toImage().pixelColor(x, y).getRgb()[:3]
+
+
+def is_black(screen):
+    return colour(screen) == colour(screen, screen.width() // 2 - 1, screen.height() // 2 - 1) == (0, 0, 0)
+
+
+def test_nothing_flickers_before_the_warning_is_confirmed(screen):
+    with pytest.raises(InputError, match="photosensitivity"):
+        screen.start(LONG)
+    screen.obey(LONG)
+    assert not screen.is_flickering and is_black(screen)
+
+
+def test_the_warning_needs_a_tick_and_a_click(qtbot):
+    dialog = PhotosensitivityDialog()
+    qtbot.addWidget(dialog)
+    dialog.show()
+    dialog.start_button.click()
+    dialog.screened.click()
+    qtbot.keyClick(dialog, QtCore.Qt.Key.Key_Return)
+    assert not dialog.result()
+    dialog.start_button.click()
+    assert dialog.result()
+
+
+def test_escape_blanks_at_once_and_cues_on_their_way_do_not_undo_it(lit, qtbot):
+    with qtbot.waitSignals([lit.blanked, lit.ended], order="strict"):
+        qtbot.keyClick(lit, QtCore.Qt.Key.Key_Escape)
+    lit.obey(Scene())
+    lit.obey(LONG)
+    assert is_black(lit) and not lit.is_flickering
+    for cue in ("blank", Scene(), LONG):
+        lit.obey(cue)
+    assert lit.is_flickering
+
+
+def test_silence_blanks(lit, qtbot, monkeypatch):
+    with qtbot.waitSignal(lit.blanked) as stop:
+        monkeypatch.setattr(surface, "KEEP_ALIVE_S", 0.05)
+    assert stop.args == [surface.SILENCE] and is_black(lit)
+
+
+def test_closing_is_a_safety_stop(lit, qtbot):
+    with qtbot.waitSignal(lit.blanked):
+        lit.close()
+    assert not lit.is_flickering
+
+
+@pytest.mark.parametrize(
+    ("flicker", "message"), [(Flicker([10], 31), "30 s"), (Flicker([30], 1), "below 30 Hz")]
+)
+def test_trains_that_are_too_long_or_too_fast_are_refused(screen, flicker, message):
+    screen.permit()
+    with pytest.raises(InputError, match=message):
+        screen.start(flicker)
+
+
+def test_flicker_is_grey_and_feedback_never_red(screen):
+    assert all(surface.grey(n / 20).saturation() == 0 for n in range(21))
+    for level in (Level(0.9, 0.5), Level(0.1, 0.5), Level(0.9, 0.5, is_frozen=True)):
+        screen.obey(level)
+        red, green, blue = colour(screen, screen.width() // 2, screen.height() // 2)
+        assert 0 < red < min(green, blue)
+
+
+def test_locked_frames_are_numbered_stamped_and_counted_when_dropped(qtbot):
+    drawn, stamps = [], []
+    locked = surface.FlickerSurface(lambda painter, rectangle, levels: drawn.append(levels))
+    qtbot.addWidget(locked)
+    locked.timing = FrameTiming(60.0)
+    locked.began.connect(stamps.append)
+    locked.ended.connect(lambda *report: stamps.extend(report))
+    locked.permit()
+    locked.start(Flicker([10.0], 0.2))
+
+    class Painter:
+        def fillRect(self, *_):
+            pass
+
+    for frame in (0, 1, 2, 3, 5, 6, 7, 8, 9, 10, 11, 12):  # the fifth picture misses its frame
+        locked.paint_frame(Painter(), None)
+        locked.frame_shown(100 + frame / 60)
+    assert [round(levels[0]) for levels in drawn[:-1]] == [1, 1, 1, 0, 0, 1, 1, 1, 0, 0, 0]
+    assert drawn[-1] is None
+    assert stamps == pytest.approx([100, 100.2, 1])
+
+
+def test_the_screen_in_its_own_process_reports_a_train_and_its_own_death(qtbot):
+    presenter, reports = ScreenPresenter(None), []
+
+    def wait_for(kind):
+        qtbot.waitUntil(lambda: any(isinstance(r, kind) for r in gather()), timeout=60_000)
+
+    def gather():
+        presenter.send("keep_alive")
+        reports.extend(presenter.poll())
+        return reports
+
+    try:
+        wait_for(FrameTiming)
+        for cue in ("permit", Scene(), Flicker([10.0], 0.2)):
+            presenter.send(cue)
+        wait_for(Ended)
+        timing, began, ended = reports
+        assert "not trustworthy" in timing.describe() and isinstance(began, Began)
+        assert ended.stamp_s - began.stamp_s > 0.19
+        presenter._child.kill()
+        wait_for(Blanked)
+    finally:
+        presenter.close()

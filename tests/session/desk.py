@@ -1,0 +1,57 @@
+"""A session's runner on a made-up clock, fed with made-up results."""
+
+import json
+
+from realtime_cpd.live.results import Feedback, HopResult
+from stream.messages import Started
+from stream.session.journal import Journal
+from stream.session.plan import SessionPlan
+from stream.session.presenter import LedPresenter
+from stream.session.protocol import Protocol
+from stream.session.record import SessionWriter
+from stream.session.runner import SessionRunner
+from stream.settings import Settings
+from tests.gui.fakes import make_signals
+
+HOP_S = 0.05
+TRAINS = {"freqs_hz": [10, 8], "shuffle": False, "trains": 2, "train_gap_s": 1, "block_gap_s": 5}
+TRAINING = {
+    "value": "alpha",
+    "baseline_s": 5,
+    "blocks": 2,
+    "block_s": 5,
+    "block_gap_s": 2,
+    "threshold": "fixed",
+}
+
+
+class Desk(LedPresenter):
+    def __init__(self, folder, sham=None, **parts):
+        super().__init__(lambda: self.now_s)
+        self.now_s, self.cues, self.markers, self.commands = 0.0, [], [], []
+        plan = SessionPlan(Protocol(name="test", rest_s=4, **parts), Settings(), sham=sham)
+        self.writer = SessionWriter()
+        journal = Journal(lambda text, stamp_s: self.markers.append((stamp_s, json.loads(text))), self.writer)
+        self.runner = SessionRunner(plan, self, journal, self.commands.append, lambda: self.now_s)
+        folder.mkdir(exist_ok=True)
+        self.runner.observe(Started("test", make_signals(2), 4.0, out_dir=folder, origin_s=0.0))
+        self.wait(0.1)
+
+    def send(self, cue):
+        self.cues.append(cue)
+        super().send(cue)
+
+    def wait(self, seconds, alpha=lambda time_s: 5 + time_s % 1, state="intrinsic", silent=False, **fields):
+        for _ in range(round(seconds / HOP_S)):
+            self.now_s += HOP_S
+            if not silent:
+                feedback = Feedback(alpha=alpha(self.now_s))
+                self.runner.observe(HopResult(self.now_s, None, state, feedback=feedback, **fields))
+            self.runner.tick()
+            self.runner.tick()
+
+    def trains(self):
+        """The frequency and length of each train, as a listener to the markers sees it."""
+        ons = [(stamp_s, m["stim_hz"]) for stamp_s, m in self.markers if m["event"] == "stim_on"]
+        offs = [stamp_s for stamp_s, m in self.markers if m["event"] == "stim_off"]
+        return [(hz, round(off_s - on_s, 1)) for (on_s, hz), off_s in zip(ons, offs, strict=True)]

@@ -1,0 +1,79 @@
+import csv
+import dataclasses
+import json
+import re
+
+import pytest
+
+from realtime_cpd.errors import InputError
+from realtime_cpd.signals import Channel, Signal
+from stream.messages import Notice, Started
+from stream.session.training import load_sham
+from stream.settings import Settings
+from stream.sinks.run_writer import RunWriter
+from tests.gui.fakes import make_result
+from tests.session.test_feedback import train
+from tools.reports.run.build import write_report
+
+NAMES = ("<script>alert(1)</script>", "=1+1", "$\\bad$")
+SIGNALS = (Signal(250.0, tuple(Channel(name) for name in NAMES)),)
+
+
+def write_run(folder, results):
+    writer = RunWriter(folder, Settings(), "test")
+    writer.begin(Settings(), None)
+    for update in (Started(NAMES[0], SIGNALS, 4.0), Notice("warning", NAMES[0]), *results):
+        writer.write(update)
+    writer.close()
+
+
+def rows(page, name):
+    with (page.parent / f"{name}.tsv").open(encoding="utf-8") as file:
+        return list(csv.DictReader(file, delimiter="\t"))
+
+
+def test_a_replays_report_adds_up_and_keeps_users_text_as_text(tmp_path):
+    rest = make_result(SIGNALS, ids=(1,), bad_channels={"=1+1": "flat"})
+    lit = make_result(SIGNALS, ids=(1,), state="entrained", stim_hz=10.0)
+    phases = [rest] * 40 + [dataclasses.replace(lit, state="none")] * 20 + [lit] * 60
+    write_run(tmp_path, [dataclasses.replace(r, time=4 + n / 20) for n, r in enumerate(phases)])
+    page, findings = write_report(tmp_path)
+    html = page.read_text()
+    assert "<script" not in html and "&lt;script&gt;" in html
+    assert set(re.findall(r'(?:src|href)="(.{5})', html)) == {"data:"}
+    times_s = {(row["stimulus"], row["state"]): float(row["time_s"]) for row in rows(page, "states")}
+    assert {key: s for key, s in times_s.items() if s} == {
+        ("off", "intrinsic"): 2,
+        ("on", "none"): 1,
+        ("on", "entrained"): 3,
+    }
+    assert rows(page, "response")[0]["entrained_percent"] == "75"
+    assert list(rows(page, "channel_quality")[1].values()) == ["'=1+1", "eeg", "33.3", "flat"]
+    assert "Alpha was not measured at rest." in findings
+    with pytest.raises(InputError, match="never overwritten"):
+        write_report(tmp_path, page.parent)
+
+
+def test_a_blind_report_gives_the_own_outcome_and_hides_the_condition(tmp_path):
+    train(tmp_path / "real", lambda time_s: 6.0)
+    sham = dataclasses.replace(load_sham(tmp_path / "real", blind=True), is_active=True)
+    train(tmp_path / "blind", lambda time_s: 11.0, sham)
+    write_run(tmp_path / "blind", [make_result(SIGNALS, ids=())])
+    page, _ = write_report(tmp_path / "blind")
+    blocks = rows(page, "feedback_blocks")
+    assert [(row["block"], row["condition"], row["median"]) for row in blocks] == [
+        ("1", "blind", "11"),
+        ("2", "blind", "11"),
+    ]
+    assert float(blocks[1]["change_percent"]) == pytest.approx(100, abs=3)
+    assert "(sham)" not in page.read_text()
+    unblinded, _ = write_report(tmp_path / "blind", unblind=True)
+    assert (
+        unblinded.parent.name == "report-2" and rows(unblinded, "feedback_blocks")[0]["condition"] == "sham"
+    )
+    assert json.loads((page.parent / "feedback_blocks.json").read_text())["version"] == 1
+
+
+def test_a_folder_without_a_run_is_refused(tmp_path):
+    with pytest.raises(InputError, match="give the folder of a run"):
+        write_report(tmp_path)

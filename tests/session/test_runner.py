@@ -1,0 +1,135 @@
+import numpy as np
+import pytest
+
+from realtime_cpd.errors import InputError
+from realtime_cpd.live.results import AlphaPeak
+from realtime_cpd.session.flicker import Flicker
+from stream.messages import FinishCalibration, Finished, Health, StartCalibration, StreamHealth
+from stream.session.presenter import Blanked
+from stream.session.record import read_session
+from tests.session.desk import TRAINS, Desk
+
+
+@pytest.fixture
+def desk(tmp_path):
+    desk = Desk(tmp_path, stimulation=TRAINS)
+    yield desk
+    desk.writer.close()
+
+
+@pytest.fixture
+def lit(desk):
+    """One second into the first train."""
+    desk.runner.begin(10.0, warning_confirmed=True)
+    desk.wait(4.1)
+    assert desk.markers[-1][1] == {"event": "stim_on", "stim_hz": 10.0, "duration": 4.0, "duty": 0.5}
+    return desk
+
+
+def test_a_whole_session_takes_as_long_as_it_said(desk, tmp_path):
+    desk.runner.measure_alpha()
+    desk.wait(4.2)
+    assert desk.commands == [StartCalibration(), FinishCalibration()]
+    desk.runner.observe(AlphaPeak(9.5, None, (), np.empty(0), np.empty(0)))
+    desk.runner.begin(9.5, warning_confirmed=True)
+    began_s, total_s = desk.now_s, desk.runner.status().total_s
+    desk.wait(40)
+    assert desk.trains() == [(10, 4), (10, 4), (8, 5), (8, 5)]
+    assert desk.markers[-1][0] - began_s == pytest.approx(total_s, abs=0.5)
+    summary = read_session(tmp_path).summary
+    assert (summary["outcome"], summary["alpha_hz"], summary["alpha_source"]) == (
+        "completed",
+        9.5,
+        "measured",
+    )
+
+
+def test_nothing_flickers_unconfirmed(desk):
+    with pytest.raises(InputError, match="photosensitivity"):
+        desk.runner.begin(10.0, warning_confirmed=False)
+    desk.wait(10)
+    assert desk.cues == desk.markers == []
+
+
+STOPS = {
+    "escape": lambda desk: (desk._reports.append(Blanked("Escape")), desk.wait(0.05)),
+    "no results": lambda desk: desk.wait(1.15, silent=True),
+    "stalled stream": lambda desk: (
+        desk.runner.observe(Health((StreamHealth("eeg", "stalled", 250.0),))),
+        desk.wait(0.05, state="gap"),
+    ),
+    "cap unplugged": lambda desk: desk.wait(0.05, bad_channels={"E0": "railed", "E1": "flat"}),
+}
+
+
+@pytest.mark.parametrize("cause", STOPS)
+def test_a_safety_stop_ends_the_train_and_waits_for_the_operator(lit, cause):
+    STOPS[cause](lit)
+    assert lit.cues[-1] == "blank" and lit.runner.status().paused
+    lit.runner.observe(Health((StreamHealth("eeg", "ok", 250.0),)))
+    lit.wait(20)
+    ((_, lit_s),) = lit.trains()
+    assert lit_s < 2.3
+    lit.runner.resume()
+    lit.wait(2.5)
+    assert sum(isinstance(cue, Flicker) for cue in lit.cues) == 1  # a moment to get ready comes first
+    lit.wait(40)
+    assert lit.trains()[1:] == [(10, 4), (10, 4), (8, 5), (8, 5)]
+
+
+def test_no_resuming_while_the_signal_is_lost(lit):
+    lit.wait(2, silent=True)
+    with pytest.raises(InputError, match="signal is lost"):
+        lit.runner.resume()
+
+
+def test_no_train_starts_on_a_signal_that_was_lost_in_the_break(desk):
+    desk.runner.begin(10.0, warning_confirmed=True)
+    desk.wait(10, silent=True)
+    assert desk.trains() == [] and desk.runner.status().paused
+
+
+def test_a_dead_engine_ends_the_flicker_and_the_session(lit, tmp_path):
+    lit.runner.observe(Finished())
+    lit.wait(0.05, silent=True)
+    assert lit.cues[-1] == "blank" and lit.trains() == [(10, 1.0)]
+    assert read_session(tmp_path).summary["outcome"] == "the engine stopped"
+
+
+@pytest.mark.parametrize("paused", [False, True])
+def test_skip_leaves_out_the_rest_of_the_block(lit, paused):
+    if paused:
+        lit.runner.pause()
+    lit.runner.skip()
+    lit.runner.resume()
+    lit.wait(30)
+    assert [hz for hz, _ in lit.trains()] == [10, 8, 8]
+
+
+@pytest.mark.parametrize("moment_s", np.arange(0, 30, 1.7))
+@pytest.mark.parametrize("action", ["pause", "skip", "stop"])
+def test_pause_skip_and_stop_work_at_any_moment(desk, tmp_path, action, moment_s):
+    desk.runner.begin(10.0, warning_confirmed=True)
+    desk.wait(moment_s)
+    getattr(desk.runner, action)()
+    desk.wait(0.05)
+    desk.runner.resume()
+    desk.wait(0 if action == "stop" else 45)
+    record = read_session(tmp_path)
+    assert desk.runner.is_done
+    assert [train["duration"] for train in record.named("train")] == pytest.approx(
+        [lit_s for _, lit_s in desk.trains()], abs=0.06
+    )
+    if action == "pause":
+        assert sum(train["complete"] for train in record.named("train")) in (4, 5)
+
+
+def test_a_record_survives_a_cut_line_and_refuses_a_newer_version(lit, tmp_path):
+    lit.runner.stop()
+    n_events = len(read_session(tmp_path).events)
+    with (tmp_path / "session.jsonl").open("a") as file:
+        file.write('{"schema": 1, "ti')
+    assert len(read_session(tmp_path).events) == n_events
+    (tmp_path / "session.json").write_text('{"version": 2}')
+    with pytest.raises(InputError, match="update realtime-cpd"):
+        read_session(tmp_path)

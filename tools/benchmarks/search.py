@@ -1,0 +1,45 @@
+"""How often the closed-loop search finds the resonance of simulated people."""
+
+import numpy as np
+
+from stream.session.plan import SessionPlan
+from stream.session.protocol import load_protocol
+from stream.session.rehearsal import Rehearsal
+from stream.settings import load_settings
+from stream.simulator.participant import Participant
+from stream.simulator.traits import Traits
+
+TOLERANCE = 0.05  # of the alpha frequency
+_HOP_S = 0.5  # the search reads only the trains' amplitudes, so few hops will do
+
+
+def simulated_traits(seed: int, response_scale: float = 1.0) -> Traits:
+    rng = np.random.default_rng(seed)
+    alpha_hz = rng.uniform(8.5, 11.5)
+    return Traits(
+        alpha_hz=alpha_hz,
+        resonance_hz=alpha_hz * rng.uniform(0.85, 1.15),
+        resonance_width_hz=rng.uniform(1.5, 3.0),
+        response_gain=response_scale * rng.uniform(0.7, 1.4),
+    )
+
+
+def search_error(seed: int, preset: str = "eeg8", response_scale: float = 1.0) -> float:
+    """The search's miss as a share of the alpha frequency. Infinite where it names no resonance."""
+    traits = simulated_traits(seed, response_scale)
+    plan = SessionPlan(load_protocol("resonance-search"), load_settings(hop=_HOP_S), seed, is_simulated=True)
+    found = Rehearsal(plan, Participant(preset, seed, traits)).run().resonance
+    if found is None or found.freq_hz is None or traits.resonance_hz is None:
+        return np.inf
+    return abs(found.freq_hz - traits.resonance_hz) / traits.alpha_hz
+
+
+def measure(n_people: int = 50, preset: str = "eeg8") -> dict[str, float]:
+    errors = np.array([search_error(seed, preset) for seed in range(n_people)])
+    without_response = [search_error(seed, preset, 0.0) for seed in range(n_people, n_people + 20)]
+    return {
+        "search_found_percent": 100 * float(np.mean(errors <= TOLERANCE)),
+        "search_no_answer_percent": 100 * float(np.mean(np.isinf(errors))),
+        "search_median_error_of_alpha": float(np.median(errors)),
+        "search_false_resonance_percent": 100 * float(np.mean(np.isfinite(without_response))),
+    }

@@ -1,0 +1,69 @@
+"""Gathers the sections into one page, and writes their tables beside it."""
+
+import itertools
+from pathlib import Path
+
+from realtime_cpd.errors import InputError
+from stream.session.record import read_session
+from stream.sinks.run_folder import read_run
+from tools.reports import page
+from tools.reports.run.alpha import alpha_section
+from tools.reports.run.components import components_section
+from tools.reports.run.feedback import feedback_section
+from tools.reports.run.overview import cautions, settings_section
+from tools.reports.run.quality import quality_section
+from tools.reports.run.response import response_section
+from tools.reports.run.section import Section, Subject
+from tools.reports.run.states import states_section
+from tools.reports.tables import write_table
+
+PAGE = "report.html"
+_SECTIONS = (
+    alpha_section,
+    response_section,
+    feedback_section,
+    states_section,
+    components_section,
+    quality_section,
+    settings_section,
+)
+
+
+def write_report(folder: Path, out_dir: Path | None = None, unblind: bool = False) -> tuple[Path, list[str]]:
+    """The page's path and its findings. Without `out_dir` the report gets a new folder inside `folder`."""
+    subject = Subject(read_run(folder), read_session(folder), unblind)
+    try:
+        sections = [section for make in _SECTIONS if (section := make(subject))]
+    except (KeyError, TypeError) as error:
+        raise InputError(f"the files in {folder} lack a field ({error}): restore them from a copy") from None
+    findings = [finding for section in sections for finding in section.findings]
+    blocks = [*map(page.warning, cautions(subject)), page.bullets(findings)]
+    for section in sections:
+        blocks += [page.heading(section.title), *section.blocks]
+    html = page.render_page(f"Report on {folder.resolve().name}", blocks)
+    out_dir = out_dir or _free_folder(folder)
+    try:
+        _write(out_dir, html, sections)
+    except OSError as error:
+        raise InputError(
+            f"the report cannot be saved in {out_dir} ({error.strerror}): give another --out"
+        ) from None
+    return out_dir / PAGE, findings
+
+
+def _free_folder(parent: Path) -> Path:
+    names = itertools.chain(["report"], (f"report-{number}" for number in itertools.count(2)))
+    return next(parent / name for name in names if not (parent / name).exists())
+
+
+def _write(out_dir: Path, html: str, sections: list[Section]) -> None:
+    tables = [table for section in sections for table in section.tables]
+    for name in (PAGE, *(f"{table.name}.{suffix}" for table in tables for suffix in ("tsv", "json"))):
+        if (out_dir / name).exists():
+            raise InputError(
+                f"{out_dir} already holds {name}, which is never overwritten: give another --out"
+            )
+    out_dir.mkdir(parents=True, exist_ok=True)
+    for table in tables:
+        write_table(out_dir / f"{table.name}.tsv", table.columns, table.rows, digits=8)
+    (out_dir / PAGE).write_text(html, encoding="ascii")

@@ -1,0 +1,82 @@
+"""The outcome of each neurofeedback block. It is the participant's own, whatever was shown."""
+
+import numpy as np
+
+from tools.reports import page
+from tools.reports.figures import COLOURS, GREY, new_figure, to_png
+from tools.reports.run.section import Row, Section, Subject, Table, group_by, label_axes, percent
+
+_COLUMNS = {
+    "block": "Block",
+    "value": "Value trained",
+    "duration_s": "Length (s)",
+    "frozen_percent": "Frozen (%)",
+    "median": "Median",
+    "baseline_median": "Baseline's median",
+    "change_percent": "Change (%)",
+    "above_threshold_percent": "Beyond the threshold (% of clean time)",
+    "condition": "Condition",
+}
+
+
+def feedback_section(subject: Subject) -> Section | None:
+    session = subject.session
+    if session is None or not session.named("feedback"):
+        return None
+    part = session.summary["protocol"]["feedback"]
+    condition = _condition(session.summary["sham"], subject.unblind)
+    baseline = session.named("baseline")[-1]
+    rows = [
+        {"block": block - baseline["block"], "value": part["value"], "condition": condition}
+        | _outcome(lines, baseline["median"], subject.hop_s)
+        for block, lines in group_by(session.named("feedback"), lambda line: line["block"]).items()
+    ]
+    finding = f"Feedback ({condition}) aimed to move {part['value']} {part['direction']}."
+    if (change := rows[-1]["change_percent"]) is not None:
+        finding += f" In the last block its median was {change:+.0f}% from the baseline's."
+    unit = next(iter(subject.units.values())) if part["value"] in ("alpha", "theta") else "no unit"
+    figure = _figure(session.named("feedback"), baseline["median"], f"{part['value']} ({unit})")
+    caption = "The participant's own value in each block: median and quartiles, without artefacts."
+    section = Section("Neurofeedback", [page.paragraph(finding), page.image(figure, caption)], [], [finding])
+    section.add_table(Table("feedback_blocks", _COLUMNS, rows))
+    note = "One session cannot show learning: these values also drift with drowsiness and with time."
+    if condition == "blind":
+        note += " To see whether the feedback was real or sham, use rtcpd report --unblind."
+    section.blocks.append(page.paragraph(note))
+    return section
+
+
+def _condition(sham: Row | None, unblind: bool) -> str:
+    if sham is not None and sham["blind"] and not unblind:
+        return "blind"
+    return "sham" if sham is not None and sham["active"] else "real"
+
+
+def _outcome(lines: list[Row], baseline_median: float, hop_s: float) -> dict[str, object]:
+    clean = [line for line in lines if not line["frozen"]]
+    median = float(np.median([line["value"] for line in clean])) if clean else None
+    return {
+        "duration_s": round(len(lines) * hop_s, 2),
+        "frozen_percent": percent(len(lines) - len(clean), len(lines)),
+        "median": median,
+        "baseline_median": baseline_median,
+        "change_percent": None if median is None else percent(median - baseline_median, baseline_median),
+        "above_threshold_percent": percent(sum(c["level"] > c["threshold"] for c in clean), len(clean)),
+    }
+
+
+def _figure(lines: list[dict], baseline_median: float, y_label: str) -> bytes:
+    figure = new_figure(8, 3.2)
+    axes = figure.subplots()
+    blocks = group_by(lines, lambda line: line["block"])
+    for number, block in enumerate(blocks.values(), start=1):
+        if values := [line["value"] for line in block if not line["frozen"]]:
+            low, median, high = np.percentile(values, (25, 50, 75))
+            axes.errorbar(
+                number, median, [[median - low], [high - median]], fmt="o", color=COLOURS[0], capsize=4
+            )
+    axes.axhline(baseline_median, color=GREY, linestyle="--", label="baseline's median")
+    axes.set(xlim=(0.5, len(blocks) + 0.5), xticks=range(1, len(blocks) + 1, 1 + len(blocks) // 25))
+    figure.legend(loc="outside upper center", frameon=False)
+    label_axes(axes, "Block (number)", y_label)
+    return to_png(figure)

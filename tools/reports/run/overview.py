@@ -1,0 +1,53 @@
+"""What the reader must know first, and the settings."""
+
+import tomli_w
+
+from gui.wording import length_text
+from realtime_cpd.session.flicker import FrameTiming
+from stream.settings import dump_settings
+from tools.reports import page
+from tools.reports.run.section import Section, Subject
+
+
+def cautions(subject: Subject) -> list[str]:
+    found = []
+    if not subject.run.complete:
+        found.append("The run is still going, or was killed. Its mean components may lack the last minute.")
+    if not subject.run.windows:
+        found.append("The run ended before its first window was full.")
+    if subject.session is None:
+        return found
+    summary = subject.session.summary
+    if summary["simulated"]:
+        found.append("The participant was simulated.")
+    if summary["outcome"] != "completed":
+        found.append(f"The protocol was not completed ({summary['outcome']}). All data up to then is here.")
+    if summary.get("timing_doubt") and subject.session.named("train"):
+        found.append(FrameTiming(summary["refresh_hz"], summary["timing_doubt"]).describe())
+    return found
+
+
+def settings_section(subject: Subject) -> Section:
+    run, session = subject.run, subject.session
+    engine = run.settings.engine
+    facts = [
+        ("Source", run.title),
+        ("Started", run.started),
+        ("Length", length_text(run.windows[-1]["time"] if run.windows else 0)),
+        *(("Signal", f"{len(s.channels)} channels at {s.sfreq:.5g} Hz") for s in run.signals),
+        ("Window and hop", f"{engine.window_s:g} s, every {subject.hop_s:g} s"),
+        ("Band", f"{engine.band_hz[0]:.3g} to {engine.band_hz[1]:.4g} Hz, widened to hold the stimulus"),
+        ("False-alarm rate", f"{100 * engine.false_alarm_rate:g}% of windows"),
+    ]
+    folded = [page.details("All settings", [page.preformatted(dump_settings(run.settings))])]
+    if session is not None:
+        summary = session.summary
+        refresh = f" at {summary['refresh_hz']:.2f} Hz" if "refresh_hz" in summary else ""
+        facts += [
+            ("Protocol", f"{summary['protocol']['name']}, seed {summary['seed']}"),
+            ("Stimulator", summary["stimulator"] + refresh),
+        ]
+        folded.append(page.details("The protocol", [page.preformatted(tomli_w.dumps(summary["protocol"]))]))
+    facts.append(("Versions", ", ".join(f"{name} {version}" for name, version in run.versions.items())))
+    closing = page.paragraph("realtime-cpd is a research tool, not a medical device.")
+    return Section("Settings", [page.table(("Setting", "Value"), facts), *folded, closing])

@@ -1,0 +1,88 @@
+"""How good the data was."""
+
+from collections import Counter
+
+from tools.reports import page
+from tools.reports.run.section import Row, Section, Subject, Table, percent
+
+_CHANNEL_COLUMNS = {
+    "channel": "Channel",
+    "sensor_type": "Sensors",
+    "bad_percent": "Left out (% of windows)",
+    "fault": "Commonest fault",
+}
+_STREAM_COLUMNS = {"name": "Stream", "sfreq": "Rate (Hz)", "lost_samples": "Samples lost", "gaps": "Gaps"}
+_PRESENTED_COLUMNS = {
+    "onset": "Onset (s)",
+    "duration": "Duration (s)",
+    "stim_hz": "Stimulus (Hz)",
+    "block": "Block",
+    "complete": "Ran to its end",
+    "dropped_frames": "Dropped frames",
+}
+
+
+def quality_section(subject: Subject) -> Section:
+    run = subject.run
+    channels = Table("channel_quality", _CHANNEL_COLUMNS, _channel_rows(subject))
+    bad = [row for row in channels.rows if row["fault"]]
+    states = Counter(window["state"] for window in run.windows)
+    artifact, gap = (percent(states[state], len(run.windows)) or 0 for state in ("artifact", "gap"))
+    finding = (
+        f"Artefacts took {artifact:.0f}% of the windows and gaps {gap:.0f}%. "
+        f"Channels with a fault at some time: {len(bad)} of {len(channels.rows)}."
+    )
+    section = Section("Data quality", [page.paragraph(finding)], [channels], [finding])
+    if bad:
+        worst_first = sorted(bad, key=lambda row: -row["bad_percent"])
+        section.blocks.append(Table("", _CHANNEL_COLUMNS, worst_first).shown())
+    if run.streams:
+        rows = [{name: getattr(stream, name) for name in _STREAM_COLUMNS} for stream in run.streams]
+        section.add_table(Table("streams", _STREAM_COLUMNS, rows))
+    if run.skipped_hops:
+        section.blocks.append(page.warning(f"The machine fell behind, and skipped {run.skipped_hops} hops."))
+    _add_presentation(section, subject)
+    if run.warnings:
+        warnings = page.bullets(f"{time_s:.1f} s: {text}" for time_s, text in run.warnings)
+        section.blocks.append(
+            page.details(f"Warnings ({len(run.warnings)})", [warnings], len(run.warnings) <= 5)
+        )
+    return section
+
+
+def _channel_rows(subject: Subject) -> list[Row]:
+    windows = subject.run.windows
+    faults: dict[str, Counter[str]] = {}
+    for window in windows:
+        for name, fault in window.get("bad_channels", {}).items():
+            faults.setdefault(name, Counter())[fault] += 1
+    rows: list[Row] = []
+    for channel in (channel for signal in subject.run.signals for channel in signal.channels):
+        counts = faults.get(channel.name, Counter())
+        share, fault = (
+            percent(counts.total(), len(windows)),
+            max(counts, key=counts.__getitem__, default=None),
+        )
+        rows.append(
+            {"channel": channel.name, "sensor_type": channel.type, "bad_percent": share, "fault": fault}
+        )
+    return rows
+
+
+def _add_presentation(section: Section, subject: Subject) -> None:
+    if subject.session is None:
+        return
+    trains = [{**train, "onset": train["time"]} for train in subject.session.named("train")]
+    if trains:
+        text = f"Trains presented: {len(trains)}. Cut short: {sum(not t['complete'] for t in trains)}."
+        if any(train["dropped_frames"] is not None for train in trains):
+            text += f" Dropped frames: {sum(train['dropped_frames'] or 0 for train in trains)}."
+        section.blocks.append(page.paragraph(text))
+        section.add_table(Table("presented_trains", _PRESENTED_COLUMNS, trains), "The trains as presented")
+    interruptions = [
+        f"{line['time']:.1f} s: " + (f"pause, because {line['reason']}" if "reason" in line else "skip")
+        for line in subject.session.events
+        if line["event"] in ("pause", "skip")
+    ]
+    if interruptions:
+        section.blocks.append(page.bullets(interruptions))

@@ -1,0 +1,153 @@
+"""The response against the stimulation frequency."""
+
+import numpy as np
+
+from realtime_cpd.live.results import TrainAverage
+from realtime_cpd.session.resonance import Resonance, fit_resonance
+from tools.reports import page
+from tools.reports.figures import COLOURS, GREY, new_figure, to_png
+from tools.reports.run.section import Row, Section, Subject, Table, group_by, label_axes, percent
+
+_COLUMNS = {
+    "stim_hz": "Stimulus (Hz)",
+    "alpha_fraction": "Fraction of alpha",
+    "stimulated_s": "Time on (s)",
+    "entrained_percent": "Entrained (% of windows)",
+    "measured_hz": "Measured frequency (Hz)",
+    "n_trains": "Trains averaged",
+    "sensor_type": "Sensors",
+    "amplitude": "Response of the average",
+    "unit": "Unit",
+}
+_TRAIN_COLUMNS = {
+    "onset": "Onset (s)",
+    "stim_hz": "Stimulus (Hz)",
+    "sensor_type": "Sensors",
+    "amplitude": "Response of this train alone",
+    "unit": "Unit",
+}
+_RESONANCE_COLUMNS = {
+    "resonance_hz": "Peak of the fitted resonance (Hz)",
+    "low_hz": "Lower end of its 90% credible interval (Hz)",
+    "high_hz": "Upper end of its 90% credible interval (Hz)",
+    "alpha_fraction": "The peak as a fraction of alpha",
+    "doubt": "Why there is no peak, or why it should not be relied on",
+}
+_SAME_ONSET_S = 0.25
+_CAPTION = (
+    "Each train alone, and the average at each frequency, as RMS over channels. Near alpha, single trains "
+    "include some of the brain's own rhythm, which the fit filters out. Averages far below their trains "
+    "mean that the flashes were not in step with the onset markers; the fit does not depend on that."
+)
+_LIMITS = (
+    "A steady line shows a response that is locked to the stimulus. It cannot tell a driven oscillator from "
+    "repeated evoked responses. Windows early in a train hold little of it, so short trains never reach 100%."
+)
+
+
+def response_section(subject: Subject) -> Section:
+    section = Section("Response against stimulation frequency")
+    rows = _frequency_rows(subject)
+    if not rows:
+        section.blocks.append(page.paragraph("No stimulus was known in this run."))
+        return section
+    trains = _whole_trains(subject)
+    if trains:
+        resonance = fit_resonance(trains)
+        _add_resonance(section, resonance, subject.alpha_hz)
+        train_rows = _train_rows(subject, trains)
+        caption = _CAPTION
+        section.blocks.append(page.image(_figure(subject, rows, train_rows, resonance), caption))
+        section.tables.append(Table("train_responses", _TRAIN_COLUMNS, train_rows))
+    section.add_table(Table("response", _COLUMNS, rows))
+    section.blocks.append(page.paragraph(_LIMITS))
+    return section
+
+
+def _whole_trains(subject: Subject) -> list[TrainAverage]:
+    presented = subject.session.named("train") if subject.session else []
+    cut_s = [train["time"] for train in presented if not train["complete"]]
+    return [t for t in subject.run.trains if all(abs(t.onset_s - s) > _SAME_ONSET_S for s in cut_s)]
+
+
+def _frequency_rows(subject: Subject) -> list[Row]:
+    windows = group_by((w for w in subject.run.windows if w["stim_hz"]), lambda w: round(w["stim_hz"], 3))
+    newest = {round(train.stim_hz, 3): train for train in subject.run.trains}
+    hop_s, alpha_hz, units = subject.hop_s, subject.alpha_hz, subject.units
+    rows: list[Row] = []
+    for stim_hz in sorted(windows.keys() | newest.keys()):
+        during = windows.get(stim_hz, [])
+        entrained = [window for window in during if window["state"] == "entrained"]
+        measured_hz = [window["response"]["freq_hz"] for window in entrained if window.get("response")]
+        common = {
+            "stim_hz": stim_hz,
+            "alpha_fraction": round(stim_hz / alpha_hz, 2) if alpha_hz else None,
+            "stimulated_s": round(len(during) * hop_s, 2),
+            "entrained_percent": percent(len(entrained), len(during)),
+            "measured_hz": float(np.median(measured_hz)) if measured_hz else None,
+        }
+        average = newest.get(stim_hz)
+        if average is None:
+            rows.append({**common, "n_trains": 0})
+            continue
+        for kind, amplitude in average.amplitude.items():
+            facts = {"n_trains": average.n_trains, "sensor_type": kind, "unit": units[kind]}
+            rows.append({**common, **facts, "amplitude": amplitude})
+    return rows
+
+
+def _train_rows(subject: Subject, trains: list[TrainAverage]) -> list[Row]:
+    units = subject.units
+    return [
+        {
+            "onset": t.onset_s,
+            "stim_hz": t.stim_hz,
+            "sensor_type": kind,
+            "amplitude": value,
+            "unit": units[kind],
+        }
+        for t in trains
+        for kind, value in t.train_amplitude.items()
+    ]
+
+
+def _add_resonance(section: Section, resonance: Resonance, alpha_hz: float | None) -> None:
+    peak_hz = resonance.freq_hz
+    low_hz, high_hz = resonance.interval_hz or (None, None)
+    fraction = peak_hz / alpha_hz if peak_hz and alpha_hz else None
+    if peak_hz is None:
+        finding = f"No resonance is given: {resonance.doubt}."
+    else:
+        place = f"{peak_hz:.2f} Hz" + (f", {fraction:.2f} of alpha" if fraction else "")
+        place += f" (90% interval {low_hz:.2f} to {high_hz:.2f} Hz, if the curve has a single peak)"
+        finding = f"The response peaks at {place}."
+        if resonance.doubt:
+            finding = f"No clear resonance: {resonance.doubt}. The best guess is {place}."
+    values = (peak_hz, low_hz, high_hz, fraction, resonance.doubt)
+    section.tables.append(
+        Table("resonance", _RESONANCE_COLUMNS, [dict(zip(_RESONANCE_COLUMNS, values, strict=True))])
+    )
+    section.findings.append(finding)
+    section.blocks.append(page.paragraph(finding))
+
+
+def _figure(subject: Subject, rows: list[Row], train_rows: list[Row], resonance: Resonance) -> bytes:
+    figure = new_figure(8 if len(subject.units) == 1 else 11.5, 3.8)
+    all_axes = figure.subplots(1, len(subject.units), squeeze=False)[0]
+    for axes, (kind, unit) in zip(all_axes, subject.units.items(), strict=True):
+        for source, style in (
+            (train_rows, {"marker": ".", "color": GREY, "alpha": 0.6, "label": "single trains"}),
+            (rows, {"marker": "o", "color": COLOURS[0], "label": "average"}),
+        ):
+            ours = [row for row in source if row.get("sensor_type") == kind]
+            axes.plot([r["stim_hz"] for r in ours], [r["amplitude"] for r in ours], linestyle="", **style)
+        if axes is all_axes[0] and resonance.curve.size:
+            axes.plot(resonance.curve_hz, resonance.curve, color=COLOURS[1], label="fitted resonance")
+        if subject.alpha_hz:
+            axes.axvline(subject.alpha_hz, color=GREY, linestyle="--", linewidth=1, label="alpha")
+        axes.set_ylim(bottom=0)
+        label_axes(axes, "Stimulus (Hz)", f"{kind.upper()} response ({unit})")
+    figure.legend(
+        *all_axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False
+    )
+    return to_png(figure)

@@ -1,0 +1,103 @@
+"""Time in each state, and the course of the run."""
+
+from collections import Counter
+from itertools import groupby
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from gui.wording import STATE_COLOURS
+from tools.reports import page
+from tools.reports.figures import new_figure, to_png
+from tools.reports.run.section import (
+    LABEL_COLOURS,
+    Row,
+    Section,
+    Subject,
+    Table,
+    group_by,
+    label_axes,
+    percent,
+)
+
+_COLUMNS = {
+    "stimulus": "Stimulus",
+    "state": "State",
+    "time_s": "Time (s)",
+    "percent": "Share of the on or off time (%)",
+}
+_EPISODE_COLUMNS = {
+    "onset": "Time of the first window in this state (s)",
+    "duration": "Duration (s)",
+    "state": "State",
+    "stim_hz": "Stimulus (Hz)",
+}
+_MAX_POINTS = 4000
+
+
+def states_section(subject: Subject) -> Section | None:
+    windows, hop_s = subject.run.windows, subject.hop_s
+    if not windows:
+        return None
+    section = Section("Time in each state")
+    rows: list[Row] = []
+    for stimulus, group in sorted(group_by(windows, lambda w: "on" if w["stim_hz"] else "off").items()):
+        counts = Counter(window["state"] for window in group)
+        for state in STATE_COLOURS:
+            time_s, share = round(counts[state] * hop_s, 2), percent(counts[state], len(group))
+            rows.append({"stimulus": stimulus, "state": state, "time_s": time_s, "percent": share})
+        if stimulus == "on":
+            section.findings.append(
+                f"Entrained in {counts['entrained'] / len(group):.0%} of the windows with a stimulus. "
+                f"The false-alarm rate was set to {100 * subject.run.settings.engine.false_alarm_rate:g}%."
+            )
+    episodes = _episodes(windows, hop_s)
+    caption = "Above, the state of each window. Below, the components' frequencies and the stimulus."
+    section.blocks.append(page.image(_figure(windows, episodes), caption))
+    section.add_table(Table("states", _COLUMNS, rows))
+    section.tables.append(Table("episodes", _EPISODE_COLUMNS, episodes))
+    return section
+
+
+def _episodes(windows: list[dict], hop_s: float) -> list[Row]:
+    """Runs of one state and stimulus. Windows that are missing, as after a seek, belong to none."""
+    times_s = np.array([window["time"] for window in windows])
+    stretches = np.cumsum(np.diff(times_s, prepend=times_s[0]) > hop_s + 1.0)
+    episodes: list[Row] = []
+    runs = groupby(range(len(windows)), lambda i: (windows[i]["state"], windows[i]["stim_hz"], stretches[i]))
+    for (state, stim_hz, _), indices in runs:
+        spanned_s = times_s[list(indices)]
+        duration_s = round(float(spanned_s[-1] - spanned_s[0]) + hop_s, 3)
+        episodes.append(
+            {"onset": float(spanned_s[0]), "duration": duration_s, "state": state, "stim_hz": stim_hz}
+        )
+    return episodes
+
+
+def _figure(windows: list[dict], episodes: list[Row]) -> bytes:
+    figure = new_figure(11.5, 4.6)
+    above, below = figure.subplots(2, 1, sharex=True, height_ratios=(1, 2))
+    for height, (state, colour) in enumerate(STATE_COLOURS.items()):
+        spans = [(e["onset"], e["duration"]) for e in episodes if e["state"] == state]
+        above.broken_barh(
+            spans, (height - 0.4, 0.8), color="#C9B400" if state == "entrained" else colour, lw=0
+        )
+    above.set_yticks(range(len(STATE_COLOURS)), list(STATE_COLOURS))
+    above.set_ylim(len(STATE_COLOURS) - 0.5, -0.5)
+    label_axes(above, "", "")
+    _draw_frequencies(below, windows, episodes)
+    if below.get_legend_handles_labels()[0]:
+        figure.legend(loc="outside lower center", ncols=6, frameon=False, markerscale=4)
+    return to_png(figure)
+
+
+def _draw_frequencies(axes: Axes, windows: list[dict], episodes: list[Row]) -> None:
+    thinned = windows[:: max(1, len(windows) // _MAX_POINTS)]
+    for label, colour in reversed(LABEL_COLOURS.items()):  # responses on top
+        points = [(w["time"], c["freq_hz"]) for w in thinned for c in w["components"] if c["label"] == label]
+        if points:
+            axes.plot(*np.transpose(points), ".", color=colour, markersize=2.5, label=label)
+    lit = [(e["stim_hz"], e["onset"], e["onset"] + e["duration"]) for e in episodes if e["stim_hz"]]
+    if lit:
+        axes.hlines(*np.transpose(lit), color="black", linewidth=1, label="stimulus", zorder=3)
+    label_axes(axes, "Time from the first sample (s)", "Frequency (Hz)")
