@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from realtime_cpd.errors import InputError
-from realtime_cpd.live.checks import MIN_SFREQ
+from realtime_cpd.live.settings import MIN_SFREQ
 from stream.channels.labels import Role, is_brain_type, role_of, role_of_word, sensor_type_of
 from stream.channels.selection import channel_names, match_channels, unknown_channels_message
 from stream.settings import OutputSettings, Settings

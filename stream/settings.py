@@ -5,6 +5,7 @@ import re
 import textwrap
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -263,6 +264,8 @@ def _read_file(config: Path) -> dict[str, Any]:
 def _parse_toml(config: Path) -> dict[str, Any]:
     text = read_text(config)
     try:
+        with suppress(tomllib.TOMLDecodeError):
+            return tomllib.loads(text)
         return tomllib.loads(text.replace("\u00a0", " "))  # text pasted from a web page has such blanks
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"at line (\d+)", str(error))

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from realtime_cpd.live.checks import MIN_SFREQ
+from realtime_cpd.live.settings import MIN_SFREQ
 from realtime_cpd.signals import Channel, SensorType, Stimulus, channels_by_type
 from stream.channels.selection import ChannelSelection, channel_names, find_channels
 from stream.choice import choose_streams

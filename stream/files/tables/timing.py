@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from realtime_cpd.errors import InputError
-from realtime_cpd.live.checks import MIN_SFREQ
+from realtime_cpd.live.settings import MIN_SFREQ
 from stream.files.tables.layout import Layout
 
 _COMMON_RATES = np.array(
