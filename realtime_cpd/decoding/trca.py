@@ -7,9 +7,11 @@ import numpy as np
 
 from realtime_cpd.decoding.filter_bank import FilterBank
 from realtime_cpd.decoding.protocol import DecoderSetup, Epoch, Target
+from realtime_cpd.decoding.references import references
 from realtime_cpd.errors import InputError
 
 N_BANDS = 5
+_N_HARMONICS = 5
 FEWEST_TRIALS = 3
 _MOST_FOLDS = 5
 _LEAST_CORRELATION = 1e-3
@@ -32,6 +34,7 @@ class TrcaModel:
     templates: np.ndarray
     usual_correlation: float = 0.0
     scatter_s: float = 1.0
+    held_out_accuracy: float = 0.0
 
     @property
     def window_s(self) -> float:
@@ -61,7 +64,11 @@ class TrcaDecoder:
         # The ensemble matters only through filters @ filters.T, whose rank is at most the channels'.
         axes, sizes, _ = np.linalg.svd(model.filters, full_matrices=False)
         self._filters = axes * sizes[:, None]
-        self._templates = model.templates @ self._filters[:, None]
+        templates = model.templates @ self._filters[:, None]
+        self._templates = templates.reshape(*templates.shape[:2], -1)
+        # Running sums give the variance of any stretch of the templates without reading it.
+        padded = np.pad(templates, ((0, 0), (0, 0), (1, 0), (0, 0)))
+        self._sums, self._squares = padded.cumsum(axis=2), np.sum(padded**2, axis=3).cumsum(axis=2)
 
     def scores(self, epoch: Epoch) -> np.ndarray:
         """The likelihood ratio of two Gaussians, around the usual correlation and around none."""
@@ -76,9 +83,16 @@ class TrcaDecoder:
         start, stop = max(first, 0), min(first + bands.shape[1], model.templates.shape[2])
         if stop - start < 2:
             return np.zeros(len(model.setup.targets)), 0.0
-        signals = _standardised(bands[:, start - first : stop - first] @ self._filters)
-        correlations = _standardised(self._templates[:, :, start:stop]) @ signals[..., None]
-        return self._bank.weights @ correlations[..., 0] / self._bank.weights.sum(), (
+        signals = bands[:, start - first : stop - first] @ self._filters
+        signals -= signals.mean(axis=1, keepdims=True)
+        placed = np.pad(signals, ((0, 0), (start, model.templates.shape[2] - stop), (0, 0)))
+        products = (self._templates @ placed.reshape(len(placed), -1, 1))[..., 0]
+        sums, squares = (own[:, :, stop] - own[:, :, start] for own in (self._sums, self._squares))
+        energies = (squares - np.sum(sums**2, axis=2) / (stop - start)) * np.sum(signals**2, axis=(1, 2))[
+            :, None
+        ]
+        correlations = products / np.sqrt(np.maximum(energies, np.finfo(float).tiny))
+        return self._bank.weights @ correlations / self._bank.weights.sum(), (
             stop - start
         ) / model.setup.sfreq
 
@@ -100,7 +114,10 @@ def train_trca(setup: DecoderSetup, epochs: Sequence[Epoch], looked_at: Sequence
     is_own = np.equal.outer([target for _, target in whole], np.arange(len(setup.targets)))
     variance = max(held_out[is_own].var(), np.mean(held_out[~is_own] ** 2))
     usual = max(float(held_out[is_own].mean()), _LEAST_CORRELATION)
-    return replace(model, usual_correlation=usual, scatter_s=float(variance) * model.window_s)
+    accuracy = float(np.mean(held_out[is_own] >= held_out.max(axis=1)))
+    return replace(
+        model, usual_correlation=usual, scatter_s=float(variance) * model.window_s, held_out_accuracy=accuracy
+    )
 
 
 def _cross_validate(setup: DecoderSetup, trials: Labelled, size: int, n_folds: int) -> np.ndarray:
@@ -122,22 +139,23 @@ def _fit(setup: DecoderSetup, labelled: Labelled, size: int) -> TrcaModel:
     delay_s = (min(delays_s) + max(delays_s)) / 2
     bank = FilterBank(setup, N_BANDS)
     filters, templates = [], []
-    for target in range(len(setup.targets)):
+    for target, waves in enumerate(references(setup, size, _N_HARMONICS)):
         own = [
             bank.split(epoch, epoch.delay_s - delay_s)[:, :size] for epoch, seen in labelled if seen == target
         ]
         trials = np.stack(own, axis=1)
         trials -= trials.mean(axis=2, keepdims=True)
-        filters.append([_most_repeatable(band) for band in trials])
-        templates.append(trials.mean(axis=1))
+        # The mean of a few trials is mostly noise, of which the target's harmonics hold only a little.
+        templates.append(waves @ (waves.T @ trials.mean(axis=1)))
+        filters.append([_most_repeatable(*band) for band in zip(trials, templates[-1], strict=True)])
     return TrcaModel(setup, delay_s, np.transpose(filters, (1, 2, 0)), np.stack(templates, axis=1))
 
 
-def _most_repeatable(trials: np.ndarray) -> np.ndarray:
-    """The filter under which the mean of (trial, time, channel) keeps most of the variance, scaled to one."""
+def _most_repeatable(trials: np.ndarray, template: np.ndarray) -> np.ndarray:
+    """The filter under which the template explains most of (trial, time, channel), with variance one."""
     deviations = trials.std(axis=(0, 1))
     gains = np.divide(1, deviations, out=np.zeros(len(deviations)), where=deviations > 0)
-    rows, mean = (trials * gains).reshape(-1, len(gains)), trials.mean(axis=0) * gains
+    rows, mean = (trials * gains).reshape(-1, len(gains)), template * gains
     variances, axes = np.linalg.eigh(rows.T @ rows / len(rows))
     whitening = axes / np.sqrt(variances + _RIDGE)
     return gains * (whitening @ np.linalg.eigh(whitening.T @ mean.T @ mean @ whitening)[1][:, -1])
@@ -150,9 +168,3 @@ def _aligned(bank: FilterBank, epoch: Epoch, delay_s: float, sfreq: float) -> tu
     """
     late = (epoch.delay_s - delay_s) * sfreq
     return round(late), bank.split(epoch, (late - round(late)) / sfreq)
-
-
-def _standardised(signals: np.ndarray) -> np.ndarray:
-    """Each (time, component) matrix as one vector of norm one, with every component centred."""
-    vectors = (signals - signals.mean(axis=-2, keepdims=True)).reshape(*signals.shape[:-2], -1)
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), np.finfo(float).tiny)

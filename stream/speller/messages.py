@@ -73,4 +73,5 @@ class Verdict:
 
 @dataclass(frozen=True)
 class Trained:
+    held_out_accuracy: float
     path: Path | None

@@ -15,7 +15,7 @@ from realtime_cpd.errors import InputError
 from realtime_cpd.signals import Channel
 
 MODEL_VERSION = 1
-_NUMBERS = ("delay_s", "usual_correlation", "scatter_s")
+_NUMBERS = ("delay_s", "usual_correlation", "scatter_s", "held_out_accuracy")
 
 
 def save_model(model: TrcaModel, path: Path) -> None:

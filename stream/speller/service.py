@@ -75,7 +75,7 @@ class _Service:
                     model, folder = self._judge.train(), self._job.out_dir
                     if folder:
                         save_model(model, folder / MODEL)
-                    self._parent.send(Trained(folder and folder / MODEL))
+                    self._parent.send(Trained(model.held_out_accuracy, folder and folder / MODEL))
 
     def _take_in(self, chunks: list[Chunk]) -> None:
         if self._intake is None:

@@ -140,11 +140,9 @@ class Speller:
                 self._conclude(message)
             case Trained():
                 self._is_trained = True
-                self._say(
-                    f"Calibrated. Use it again with --decoder {message.path}"
-                    if message.path
-                    else "Calibrated."
-                )
+                self._say(f"Calibrated: {message.held_out_accuracy:.0%} right in cross-validation.")
+                if message.path:
+                    self._say(f"Use it again with --decoder {message.path}")
                 if self.stage == "training":
                     self.stage = "waiting"
 
@@ -158,6 +156,7 @@ class Speller:
         self._show_cue()
         if self.is_ignored:
             self.halt(f"nothing was selected in {MOST_IDLE_TRIALS} trials")
+            self._say("If a key was looked at: check the electrodes, lengthen --window or lower --certainty.")
 
     def _type(self, verdict: Verdict) -> None:
         self.verdicts.append(verdict)

@@ -163,6 +163,18 @@ def test_trca_tells_targets_apart_by_phase_alone_and_beats_the_default_on_short_
     trca, default = (np.mean(evidence_of(result).argmax(axis=1) == keys[24:]) for result in results)
     assert trca > 0.85 > default
     assert max(outcome.decision.confidence for outcome in results[1].outcomes) < 0.51
+    short = Epoch(epochs[0].samples[10:60], epochs[0].samples[:10], model.delay_s + 0.05)
+    bank = FilterBank(model.setup, 5)
+    plain = [
+        [
+            np.corrcoef(*(np.ravel((x - x.mean(0)) @ filters) for x in (band, own[10:60])))[0, 1]
+            for own in templates
+        ]
+        for band, filters, templates in zip(bank.split(short), model.filters, model.templates, strict=True)
+    ]
+    np.testing.assert_allclose(
+        model(model.setup).correlations(short)[0], np.average(plain, 0, bank.weights), atol=1e-9
+    )
     with pytest.raises(InputError, match="whole trials"):
         train_trca(playback.selector.setup, epochs[:7], keys[:7])
 

@@ -57,8 +57,7 @@ class Rig:
             case Abandon():
                 self.judge.abandon()
             case Train():
-                self.judge.train()
-                self._news.append(Trained(None))
+                self._news.append(Trained(self.judge.train().held_out_accuracy, None))
 
     def receive(self):
         news, self._news = self._news, []

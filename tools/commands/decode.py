@@ -86,7 +86,10 @@ def command(
         )
     if delay is None:
         delay = round(models[0].delay_s, 2) if models else DEFAULT_DELAY_S
-    windows_s = windows_s or (inputs.usual_window_s(comparison.trials, delay),)
+    usual_window_s = (
+        round(models[0].window_s, 1) if models else inputs.usual_window_s(comparison.trials, delay)
+    )
+    windows_s = windows_s or (usual_window_s,)
     rules = [StopRule(delay, window_s, None) for window_s in windows_s]
     until_sure = StopRule(delay, max(windows_s), certainty)
     if rest:
@@ -144,5 +147,9 @@ def _train(comparison: "Comparison", rule: "StopRule", path: Path) -> None:
 
     if path.suffix.lower() != ".npz":
         raise InputError(f"a model cannot be called {path}: end its name in .npz")
-    save_model(comparison.train(rule), path)
-    print(f"Calibrated on {rule.window_s:g} s windows. Use it on other trials with --decoder {path}")
+    model = comparison.train(rule)
+    save_model(model, path)
+    print(
+        f"Calibrated on {rule.window_s:g} s windows: {model.held_out_accuracy:.0%} right in cross-validation."
+    )
+    print(f"Use it on other trials with --decoder {path}")

@@ -20,7 +20,7 @@ def command(
         Option(metavar="BLOCKS", help="First cue every key this often (4 is usual), then decode by TRCA."),
     ] = 0,
     window: Annotated[
-        float | None, Option(metavar="S", help="Longest window (4 s; 1 s to calibrate; a model's own).")
+        float | None, Option(metavar="S", help="Longest window (4 s; 2 s to calibrate; a model's own).")
     ] = None,
     delay: Annotated[
         float | None, Option(metavar="S", help="From the flicker to the window (0.15 s).")
@@ -62,7 +62,7 @@ def command(
         raise InputError(f"a run cannot last {duration:g} s: give a --duration above 0")
     settings = load_settings(config, streams=stream, channels=channels, montage=montage)
     found, keys = find_decoder(decoder), load_layout(layout)
-    usual_delay_s, usual_window_s = DEFAULT_DELAY_S, 1.0 if calibrate else 4.0
+    usual_delay_s, usual_window_s = DEFAULT_DELAY_S, 2.0 if calibrate else 4.0
     if isinstance(found, TrcaModel):
         found.check_targets(keys.targets)
         usual_delay_s, usual_window_s = round(found.delay_s, 2), round(found.window_s, 1)
