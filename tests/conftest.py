@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-# The ports and the session id keep the tests apart from real streams on this machine, and from another test run.
+# The ports and the session id keep the tests apart from real streams, and from another test run.
 LOOPBACK_CONFIG = f"""\
 [ports]
 IPv6 = disable

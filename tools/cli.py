@@ -12,7 +12,7 @@ from tools import commands
 
 def build_app() -> typer.Typer:
     app = typer.Typer(
-        help="Does the brain follow the flicker? Live, from EEG and MEG. A research tool, not a medical device.",
+        help="Does the brain follow the flicker, live? A research tool, not a medical device.",
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,

@@ -1,6 +1,6 @@
 """What the brain and the room do apart from their rhythms, learnt from the last half minute.
 
-Alpha and the stimulus lines are left out of all that is whitened against, so neither fades however long it lasts.
+Alpha and the stimulus lines are left out of what is whitened against, so that neither fades as it lasts.
 """
 
 from collections import deque
@@ -83,7 +83,7 @@ class Background:
         self._separate_slopes()
 
     def visual_scatter(self) -> np.ndarray:
-        """The expected covariance of a response in the sources, at an arbitrary scale; zero without positions."""
+        """The expected covariance of a response in the sources, at any scale; zero without positions."""
         unmixing = self.unmixing.astype(float)
         return unmixing.T @ (0 * unmixing if self._visual is None else self._visual @ unmixing)
 
@@ -107,7 +107,7 @@ class Background:
         return real_gram(band), real_gram(even)
 
     def _separate_slopes(self) -> None:
-        """Turn the sources so that slow and fast background fall into different ones, each with its own slope."""
+        """Turn the sources so that slow and fast background part, and give each its own slope."""
         sources = np.array([block.spectrum @ self.unmixing for block in self._fitted])
         slow = sources[:, within(self.bins_hz, _SLOW_HZ)].reshape(-1, sources.shape[2])
         turn = np.linalg.eigh(real_gram(slow))[1]

@@ -40,8 +40,8 @@ def check_sfreq(sfreq: float) -> None:
 def check_chunk(samples: np.ndarray, times: np.ndarray, signal: Signal) -> None:
     if times.ndim != 1 or samples.shape != (len(times), len(signal.channels)):
         raise InputError(
-            f"samples of shape {samples.shape} do not fit {times.size} times and {len(signal.channels)} channels: "
-            "give a row for each time and a column for each channel"
+            f"samples of shape {samples.shape} do not fit {times.size} times and {len(signal.channels)} "
+            "channels: give a row for each time and a column for each channel"
         )
     if not np.isfinite(times).all():
         raise InputError("a sample's time is not a number: give seconds from the first sample")
@@ -59,7 +59,7 @@ def stimulus_warning(stim_hz: float, settings: EngineSettings, max_hz: float) ->
     """Why flicker at this frequency can never be `entrained`, or only by its harmonics."""
     harmonics = usable_harmonics(stim_hz, settings.mains_hz, max_hz)
     if shortest_span(stim_hz) > to_samples(settings.window_s):
-        return f"Flicker at {stim_hz:g} Hz is too slow for a window of {settings.window_s:g} s: lengthen --window."
+        return f"Flicker at {stim_hz:g} Hz is too slow for this window: lengthen it with --window."
     if stim_hz > max_hz - 1:
         return f"Flicker at {stim_hz:g} Hz cannot be tested: these signals reach only {max_hz - 1:.0f} Hz."
     if not harmonics:

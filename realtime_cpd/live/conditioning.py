@@ -1,13 +1,17 @@
 """From a window of sensors to whitened sources, and to the coefficients that are decomposed."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft, linalg
 
+from realtime_cpd.jit import kernel
 from realtime_cpd.live.background import Background
 from realtime_cpd.live.factored.plan import MorletPlan
+from realtime_cpd.live.front.ring import Ring
 from realtime_cpd.live.grid import Window, edge_taper
 from realtime_cpd.signals import Channel, SensorType
 
@@ -18,7 +22,7 @@ _LEAST_CLEAN_SHARE = 0.6
 class Coefficients:
     """Input of the decomposition: `tensors` (bin, channel) are Fourier coefficients times `gains`.
 
-    `mixing` takes their channels to sensors. A sinusoid of amplitude one has energy `sine_energy` before the gain.
+    `mixing` takes their channels to sensors. Before the gain, a sine of amplitude one has `sine_energy`.
     """
 
     tensors: Mapping[SensorType, np.ndarray]
@@ -54,6 +58,7 @@ class Conditioner:
         self._n_samples = n_samples
         self._index = self._learnt_at = 0
         self._outdated: list[SensorType] = []
+        self._sources, self._projected = Ring(1, 1), (-1, 0)
         self._present: tuple[SensorType, ...] = ()
         self._levels: tuple[object, np.ndarray] = (None, np.empty(0))
 
@@ -78,20 +83,27 @@ class Conditioner:
         self._index = index
 
     def sources(self, window: Window, plan: MorletPlan) -> Sources:
-        parts = [samples @ self.backgrounds[kind].unmixing for kind, samples in window.samples.items()]
-        edges = np.cumsum([0, *(part.shape[1] for part in parts)]).tolist()
+        """Of the window that `learn` saw last. The arrays are valid until the next hop."""
+        n_new = self._n_samples
+        if self._projected[0] == self.revision:
+            n_new = min(n_new, self._index - self._projected[1])
+        parts = [
+            samples[-n_new:] @ self.backgrounds[kind].unmixing for kind, samples in window.samples.items()
+        ]
+        edges = list(itertools.accumulate((part.shape[1] for part in parts), initial=0))
         columns = {kind: slice(*edges[i : i + 2]) for i, kind in enumerate(window.samples)}
-        samples = np.concatenate(parts, axis=1)
-        spectrum = fft.rfft(samples * _taper(window)[:, None], plan.n_fft, axis=0)
+        if n_new == self._n_samples:
+            self._sources = Ring(n_new, edges[-1])
+        self._sources.append(np.concatenate(parts, axis=1))
+        self._projected, samples = (self.revision, self._index), self._sources.newest(self._n_samples)
         levels = self._background_levels(plan)
-        spectrum *= 1 / levels
+        spectrum = fft.rfft(_tapered(samples, _taper(window), plan.n_fft), axis=0, overwrite_x=True)
+        spectrum = _divided(spectrum, levels)
         return Sources(samples, spectrum, levels, plan.all_bins_hz, columns)
 
     def coefficients(self, sources: Sources, plan: MorletPlan) -> Coefficients:
         """Whitened, and tilted so that noise makes equally strong components at every frequency."""
-        # The paper's wavelets crowd at low frequencies (1 / f^2), while their width grows with f.
-        tilt = np.sqrt(np.clip(plan.bins_hz, plan.freqs_hz[0], plan.freqs_hz[-1])).astype(np.float32)
-        tilt, levels = tilt[:, None], sources.levels[plan.bins]
+        tilt, levels = _tilt(plan), sources.levels[plan.bins]
         return Coefficients(
             tensors={kind: sources.spectrum[plan.bins, own] * tilt for kind, own in sources.columns.items()},
             gains={kind: tilt / levels[:, own] for kind, own in sources.columns.items()},
@@ -139,9 +151,9 @@ class Conditioner:
 
 def plain_coefficients(window: Window, plan: MorletPlan) -> Coefficients:
     """The paper's pipeline: the good sensors as they are."""
-    taper = _taper(window)[:, None]
+    taper = _taper(window)
     tensors = {
-        kind: fft.rfft(samples * taper, plan.n_fft, axis=0)[plan.bins] * window.good[kind]
+        kind: fft.rfft(_tapered(samples, taper, plan.n_fft), axis=0)[plan.bins] * window.good[kind]
         for kind, samples in window.samples.items()
     }
     gains = dict.fromkeys(tensors, np.ones((len(plan.bins_hz), 1)))
@@ -150,4 +162,27 @@ def plain_coefficients(window: Window, plan: MorletPlan) -> Coefficients:
 
 def _taper(window: Window) -> np.ndarray:
     taper = window.weights * edge_taper(len(window.weights))
-    return taper / max(1.0, float(np.linalg.norm(taper)))
+    return taper / max(1.0, float(taper @ taper) ** 0.5)
+
+
+@lru_cache(maxsize=4)
+def _tilt(plan: MorletPlan) -> np.ndarray:
+    """The paper's wavelets crowd at low frequencies (1 / f^2), while their width grows with f."""
+    return np.sqrt(np.clip(plan.bins_hz, plan.freqs_hz[0], plan.freqs_hz[-1])).astype(np.float32)[:, None]
+
+
+@kernel
+def _tapered(samples: np.ndarray, taper: np.ndarray, n_fft: int) -> np.ndarray:
+    padded = np.zeros((n_fft, samples.shape[1]), np.float32)
+    for n in range(len(samples)):
+        for c in range(samples.shape[1]):
+            padded[n, c] = taper[n] * samples[n, c]
+    return padded
+
+
+@kernel
+def _divided(spectrum: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    for k in range(spectrum.shape[0]):
+        for c in range(spectrum.shape[1]):
+            spectrum[k, c] *= np.float32(1) / levels[k, c]
+    return spectrum

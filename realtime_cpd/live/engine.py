@@ -58,7 +58,7 @@ class Engine:
     def push(self, signal: int, samples: ArrayLike, times: ArrayLike) -> None:
         """Add `samples` (time, channel) of signal number `signal`, in any unit.
 
-        `times` are in seconds, rising and free of jitter. Jumps up to 50 ms are bridged; longer ones are gaps.
+        `times` are seconds, rising and free of jitter. Jumps up to 50 ms are bridged; longer ones are gaps.
         """
         samples, times = np.array(samples, float, order="C"), np.array(times, float)
         checks.check_chunk(samples, times, self.signals[signal])
@@ -132,7 +132,7 @@ class Engine:
         return peak
 
     def _upcoming_index(self) -> int | None:
-        """The grid index of the next result. Results lie on multiples of the hop, a full window after the start."""
+        """The next result's grid index: a multiple of the hop, at least a window after the start."""
         resamplers = self._buffer.resamplers
         firsts = [first for resampler in resamplers if (first := resampler.first_ready) is not None]
         if not firsts or any(resampler.known_until is None for resampler in resamplers):

@@ -5,9 +5,12 @@ from functools import lru_cache
 
 import numpy as np
 
+from realtime_cpd.jit import kernel
 from realtime_cpd.live.conditioning import Conditioner, Sources
+from realtime_cpd.live.factored.pairs import principal_vector
 from realtime_cpd.live.grid import GRID_SFREQ, to_samples
 from realtime_cpd.live.labels import alpha_band, theta_band
+from realtime_cpd.live.response import fourier_sums
 from realtime_cpd.live.results import Feedback
 from realtime_cpd.live.verdict.locking import Evidence
 from realtime_cpd.signals import SensorType
@@ -34,27 +37,31 @@ def feedback(
     bands = (alpha_band(alpha_hz), theta_band(alpha_hz))
     amplitudes = []
     for band_hz, other_hz, span_s in zip(bands, bands[::-1], (ALPHA_SPAN_S, THETA_SPAN_S), strict=True):
-        spatial, pattern = _strongest_source(sources, columns, band_hz)
+        low, high = sources.bins_hz.searchsorted(band_hz)
+        direction = _strongest_source(sources.spectrum[low:high], columns.start, columns.stop)
+        level = sources.levels[(low + high) // 2, columns]
         temporal = _amplitude_filter(sum(band_hz) / 2, sum(other_hz) / 2, span_s)
-        newest = sources.samples[-len(temporal) :, columns] @ spatial
-        amplitudes.append(scale * float(abs(temporal @ newest)) * _norm(background.mixing @ pattern))
+        newest = sources.samples[-len(temporal) :, columns] @ (direction / level)
+        amplitudes.append(
+            scale * float(abs(temporal @ newest)) * _norm(background.mixing @ (direction * level))
+        )
     alpha, theta = amplitudes
     return Feedback(_strength(evidence) if evidence else 0.0, alpha, theta, theta / alpha if alpha else 0.0)
 
 
 def _norm(values: np.ndarray) -> float:
-    return float(np.linalg.norm(values.astype(float)))
+    precise = values.astype(float).ravel()
+    return math.sqrt(precise @ precise)
 
 
-def _strongest_source(
-    sources: Sources, columns: slice, band_hz: tuple[float, float]
-) -> tuple[np.ndarray, np.ndarray]:
-    """Filter and pattern of a rank-one term confined to the band, which exists whichever components won."""
-    low, high = sources.bins_hz.searchsorted(band_hz)
-    band = sources.spectrum[low:high, columns]
-    direction = np.linalg.eigh((band.conj().T @ band).real)[1][:, -1]
-    level = sources.levels[(low + high) // 2, columns]
-    return direction / level, direction * level
+@kernel
+def _strongest_source(band: np.ndarray, first: int, stop: int) -> np.ndarray:
+    """The channel factor of a rank-one term confined to the band, which exists whichever components won."""
+    parts = np.empty((2 * len(band), stop - first))
+    for k in range(len(band)):
+        for s in range(stop - first):
+            parts[2 * k, s], parts[2 * k + 1, s] = band[k, first + s].real, band[k, first + s].imag
+    return principal_vector(np.dot(parts.T, parts))
 
 
 @lru_cache(maxsize=16)
@@ -70,8 +77,12 @@ def _strength(evidence: Evidence) -> float:
     """How far the newest samples rise above the noise in the line's phase, times how sure the line is."""
     line, n_span = evidence.best, len(evidence.flat)
     n_newest = min(n_span, to_samples(RESPONSE_SPAN_S))
-    carrier = np.exp(-2j * np.pi * line.freq_hz / GRID_SFREQ * np.arange(n_span - n_newest, n_span))
-    in_phase = (carrier @ evidence.flat[-n_newest:, :-1] @ line.filter).real
+    turn = np.exp(-2j * np.pi * line.freq_hz * (n_span - n_newest) / GRID_SFREQ)
+    in_phase = (
+        turn
+        * fourier_sums(evidence.flat[-n_newest:], np.ones(n_newest, np.float32), line.freq_hz)[:-1]
+        @ line.filter
+    ).real
     snr = max(0.0, float(in_phase)) ** 2 / n_newest
     return (
         snr / (snr + _HALF_STRENGTH_SNR) * min(1.0, math.log(evidence.p_value) / math.log(_CERTAIN_P_VALUE))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from realtime_cpd.jit import kernel
 from realtime_cpd.live.grid import GRID_SFREQ, Window
 from realtime_cpd.live.results import Component, Response
 from realtime_cpd.live.terms import real_map
@@ -12,10 +13,23 @@ from realtime_cpd.live.verdict.locking import Evidence
 
 def sinusoid_amplitudes(samples: np.ndarray, weights: np.ndarray, freq_hz: float) -> np.ndarray:
     """Each channel's complex amplitude at one frequency."""
-    angles = 2 * np.pi * freq_hz / GRID_SFREQ * np.arange(len(weights))
-    waves = np.array((np.cos(angles), -np.sin(angles)), np.float32) * (2 * weights / (weights.sum() + 1e-9))
-    real, imag = (waves @ samples).astype(float)
-    return real + 1j * imag
+    return fourier_sums(samples, weights, freq_hz) * (2 / (weights.sum() + 1e-9))
+
+
+@kernel
+def fourier_sums(samples: np.ndarray, weights: np.ndarray, freq_hz: float) -> np.ndarray:
+    real, imag = np.zeros(samples.shape[1], np.float32), np.zeros(samples.shape[1], np.float32)
+    wave, turn = 1 + 0j, np.exp(-2j * np.pi * freq_hz / GRID_SFREQ)
+    for n in range(len(samples)):
+        cosine, sine, row = np.float32(weights[n] * wave.real), np.float32(weights[n] * wave.imag), samples[n]
+        for c in range(len(row)):
+            real[c] += cosine * row[c]
+            imag[c] += sine * row[c]
+        wave *= turn
+    sums = np.empty(len(real), np.complex128)
+    for c in range(len(real)):
+        sums[c] = complex(real[c], imag[c])
+    return sums
 
 
 def describe_response(

@@ -92,8 +92,8 @@ class TrainAverage:
     `amplitude` is the average's response at `stim_hz` (RMS over channels, sensor units, less the noise),
     and `train_amplitude` that of the newest train alone, which began at `onset_s`.
     `times_s` counts from the trains' onset. `waveform` is the average at the strongest channel,
-    sampled at `waveform_times_s`. `train_bins` (real and imaginary, bin, channel; NaN at bad channels) are the
-    newest train's amplitudes at `train_bins_hz`: first the response's frequency, then noise beside it.
+    sampled at `waveform_times_s`. `train_bins` (real and imaginary, bin, channel; NaN at bad channels) are
+    the newest train's amplitudes at `train_bins_hz`: first the response's frequency, then noise beside it.
     """
 
     stim_hz: float

@@ -33,10 +33,10 @@ def describe(fit: WindowFit, source: Coefficients, good: Mapping[SensorType, np.
     courses = {}
     for kind, tensor in tensors.items():
         weights += tensor.weights / len(tensors)
-        power += (tensor.weights[:, None] * np.abs(tensor.time)) ** 2
-        spectra += tensor.weights[:, None] * np.abs(tensor.freq @ plan.freq_basis.T)
-        courses[kind] = _peak_one(np.abs(tensor.time.astype(np.complex64) @ plan.to_times.T))
-    spectra = _peak_one(spectra)
+        _add_power(tensor.time, tensor.weights, power)
+        spectra += tensor.weights[:, None] * _magnitudes(tensor.freq, plan.to_freqs)
+        courses[kind] = _peak_one(_magnitudes(tensor.time, plan.to_times))
+    _peak_one(spectra)
 
     terms = []
     for r in (0, 1) if weights[0] >= weights[1] else (1, 0):
@@ -54,8 +54,33 @@ def describe(fit: WindowFit, source: Coefficients, good: Mapping[SensorType, np.
     return terms
 
 
+@kernel
+def _add_power(factor: np.ndarray, weights: np.ndarray, power: np.ndarray) -> None:
+    for r in range(2):
+        for k in range(power.shape[1]):
+            power[r, k] += weights[r] ** 2 * (factor[r, k].real ** 2 + factor[r, k].imag ** 2)
+
+
+@kernel
+def _magnitudes(factor: np.ndarray, expansion: np.ndarray) -> np.ndarray:
+    magnitudes, row = np.empty((2, len(expansion))), np.empty(factor.shape[1], np.complex64)
+    for r in range(2):
+        for n in range(len(row)):
+            row[n] = factor[r, n]
+        for n, value in enumerate(np.dot(expansion, row)):
+            magnitudes[r, n] = np.sqrt(value.real**2 + value.imag**2)
+    return magnitudes
+
+
+@kernel
 def _peak_one(rows: np.ndarray) -> np.ndarray:
-    return rows / (rows.max(axis=1, keepdims=True) + 1e-30)
+    for r in range(2):
+        peak = 1e-30
+        for n in range(rows.shape[1]):
+            peak = max(peak, rows[r, n])
+        for n in range(rows.shape[1]):
+            rows[r, n] /= peak
+    return rows
 
 
 @kernel

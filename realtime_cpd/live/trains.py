@@ -46,7 +46,7 @@ class _Sum:
         samples = {kind: self._samples[kind][:n] / np.maximum(total, 1e-6) for kind, total in weights.items()}
         coverage = np.min([total.max(axis=1) for total in weights.values()], axis=0)
         return Window(
-            samples, {kind: total.any(axis=0) for kind, total in weights.items()}, coverage.clip(0, 1)
+            samples, {kind: total.max(axis=0) > 0 for kind, total in weights.items()}, coverage.clip(0, 1)
         )
 
 

@@ -43,7 +43,7 @@ def test_factored_tensor_agrees_with_mne():
     samples = pink(TIMES, 2)
     waves = np.exp(2j * np.pi * np.outer(TIMES[::8], PLAN.bins_hz)) / PLAN.n_fft
     ours = np.einsum(
-        "fk,tk,kc->cft", PLAN.freq_basis @ PLAN.wavelets, waves, coefficients(samples), optimize=True
+        "fk,tk,kc->cft", PLAN.to_freqs @ PLAN.wavelets, waves, coefficients(samples), optimize=True
     )
     theirs = mne.time_frequency.tfr_array_morlet(samples.T[None], GRID_SFREQ, PLAN.freqs_hz, 7.0, decim=8)[0]
     assert np.linalg.norm(ours - theirs) < 5e-3 * np.linalg.norm(theirs)
@@ -63,7 +63,7 @@ def test_fast_path_agrees_with_dense_csecsi(sizes):
     for fit, factors, residual in zip(fast.tensors.values(), dense.factors, dense.residuals, strict=True):
         assert fit.residual == pytest.approx(residual, abs=2e-3)
         for ours, theirs in zip(
-            (fit.freq @ PLAN.freq_basis.T, fit.time @ waves, fit.channel), factors, strict=True
+            (fit.freq @ PLAN.to_freqs.T, fit.time @ waves, fit.channel), factors, strict=True
         ):
             cosines = np.abs(np.sum(ours[order].conj() * theirs.T, axis=1)) / np.linalg.norm(
                 ours[order], axis=1

@@ -53,7 +53,7 @@ def _last_windows(person: Participant, stim_hz: float, signals: Sequence[int] = 
 
 
 def _driven_or_free() -> Iterator[Figure]:
-    """Either the oscillator that the flicker drives or free alpha fills the alpha band, with the same power."""
+    """Either the driven oscillator or free alpha fills the alpha band, with the same power."""
 
     def alpha_power(**traits: float) -> float:
         person = Participant("eeg8", seed, blinks_per_min=0, **traits)  # type: ignore[arg-type]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class Decomposer:
         if plan is not self._plan:
             self._plan, self._bases = plan, {}
         n_freqs, n_bins = plan.wavelets.shape
-        shift = np.exp(2j * np.pi * shift_s * plan.bins_hz).astype(np.complex64)
+        shift = _time_shift(plan, round(shift_s, 6))
         bin_power, norms, own = np.zeros(n_bins), [], []
         for kind, tensor in coefficients.items():
             time, channel = self._basis(kind, "time", n_bins), self._basis(kind, "channel", tensor.shape[1])
@@ -65,8 +66,8 @@ class Decomposer:
         weights, reliability = normalise_and_match(factors)
         fits = {
             kind: TensorFit(
-                freq=factors[i, 0, :, :n_freqs],
-                time=factors[i, 1, :, :n_bins],
+                freq=factors[i, 0, :, :n_freqs].copy(),
+                time=factors[i, 1, :, :n_bins].copy(),
                 channel=factors[i, 2, :, : tensor.shape[1]],
                 weights=weights[i],
                 norm=norms[i],
@@ -81,3 +82,8 @@ class Decomposer:
         if basis is None or basis.shape[1] != size:
             basis = self._bases[kind, mode] = np.zeros((2, size), np.complex64)
         return basis
+
+
+@lru_cache(maxsize=4)
+def _time_shift(plan: MorletPlan, shift_s: float) -> np.ndarray:
+    return np.exp(2j * np.pi * shift_s * plan.bins_hz).astype(np.complex64)

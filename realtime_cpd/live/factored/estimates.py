@@ -4,6 +4,8 @@ Arrays are as `hosvd.contract` fills them, with a leading axis for the tensors. 
 a row for each component, which gives its factor in the mode's basis.
 """
 
+from typing import cast
+
 import numpy as np
 
 from realtime_cpd.jit import kernel
@@ -17,7 +19,8 @@ from realtime_cpd.live.factored.pairs import (
     times,
 )
 
-FREQ, TIME, CHANNEL = np.int64(0), np.int64(1), np.int64(2)
+# numba would compile a kernel anew for each plain integer constant that it is called with.
+FREQ, TIME, CHANNEL = cast(tuple[int, int, int], tuple(np.arange(3)))
 # Shares of the energy this close are a tie, which the earlier, coupled estimate wins.
 _TIE = 1e-9
 

@@ -91,7 +91,7 @@ def principal_vector(hermitian: np.ndarray) -> np.ndarray:
         for n in range(len(power)):
             largest = n if power[n, n].real > power[largest, largest].real else largest
         power *= 1 / (power[largest, largest].real + 1e-100)
-        power = times(power, power)
+        power = np.dot(power, power)
     vector = power[:, largest].copy()
     vector *= 1 / (np.sqrt(np.vdot(vector, vector).real) + 1e-100)
     return vector

@@ -23,14 +23,14 @@ _SMALLEST_ENERGY = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class MorletPlan:
-    """H = `freq_basis` @ `wavelets`; `overlap` is H'H, and `to_times` is E at `times_s`."""
+    """H = `to_freqs` @ `wavelets`; `overlap` is H'H, and `to_times` is E at `times_s`."""
 
     freqs_hz: np.ndarray
     n_fft: int
     all_bins_hz: np.ndarray
     bins: slice
     bins_hz: np.ndarray
-    freq_basis: np.ndarray
+    to_freqs: np.ndarray
     wavelets: np.ndarray
     overlap: np.ndarray
     bin_energy: np.ndarray
@@ -68,7 +68,7 @@ def morlet_plan(band_hz: tuple[float, float], n_samples: int, settings: EngineSe
         all_bins_hz=all_hz,
         bins=bins,
         bins_hz=all_hz[bins],
-        freq_basis=freq_basis,
+        to_freqs=freq_basis.astype(np.complex64),
         wavelets=wavelets,
         overlap=wavelets.T @ wavelets,
         bin_energy=(wavelets**2).sum(axis=0),

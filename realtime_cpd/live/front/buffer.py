@@ -64,7 +64,7 @@ class GridBuffer:
         return Window(samples, by_type, _blanking_weights(self._flags.newest(n_samples), good))
 
     def is_artifact_under_way(self, n_recent: int, n_samples: int) -> bool:
-        """Whether a good channel had one in the newest samples. What rings on after a blink is only blanked."""
+        """Whether a good channel has one in the newest samples. The tail of a blink is only blanked."""
         flags = self._flags.newest(_LONGER_THAN_BLINK + _PAUSE + n_recent)
         if not flags[-_PAUSE - n_recent :].any():
             return False

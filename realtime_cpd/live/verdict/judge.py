@@ -16,7 +16,7 @@ from realtime_cpd.signals import SensorType
 
 # The brain needs this long to answer, so the first moments of a train are not tested.
 LATENCY_S = 0.15
-# Multiples of the false-alarm rate. Together they keep noise `entrained` for less than that share of the time.
+# Multiples of the false-alarm rate. Together they keep noise `entrained` for less than that share.
 ENTER, LEAVE = 0.3, 3.5
 DWELL_S = 0.3
 _CANDIDATES_PER_S = 20
@@ -26,7 +26,7 @@ _WORTH_LEARNING, _REMEMBERED_RESPONSES = 0.01, 24
 
 @dataclass(frozen=True, eq=False)
 class _Stretch:
-    """A part of a train that overlaps no earlier one, and so can teach the frequency and the response's map."""
+    """A part of a train that overlaps no earlier one, and so can teach the frequency and the map."""
 
     end_s: float
     stimulator: Stimulator

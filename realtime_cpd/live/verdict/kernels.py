@@ -8,6 +8,8 @@ from realtime_cpd.live.grid import GRID_SFREQ
 
 PRE_EMPHASIS = 0.9
 N_NEAR = 2
+FLANK_HZ = 3.5
+_MIN_REACH, _MAX_REACH = 7, 24
 
 
 @kernel
@@ -20,6 +22,23 @@ def flatten(sources: np.ndarray, weights: np.ndarray) -> np.ndarray:
             flat[n, s] = weights[n] * (sources[n, s] - np.float32(PRE_EMPHASIS) * sources[n - 1, s])
         flat[n, n_sources] = weights[n]
     return flat
+
+
+@kernel
+def flank_bins(n_samples: int, stim_hz: float, harmonic: int, stop_bands: np.ndarray) -> np.ndarray:
+    """Which bins around the line show the noise: not its near neighbours, other harmonics or stop bands."""
+    bin_hz = GRID_SFREQ / n_samples
+    reach = min(_MAX_REACH, max(_MIN_REACH, round(FLANK_HZ / bin_hz)))
+    is_flank, is_far, count = np.zeros(2 * reach + 1, np.bool_), np.zeros(2 * reach + 1, np.bool_), 0
+    for j in range(len(is_flank)):
+        freq_hz = harmonic * stim_hz + (j - reach) * bin_hz
+        is_far[j] = abs(j - reach) > N_NEAR
+        is_flank[j] = is_far[j] and 1 < freq_hz < stop_bands[-1]
+        is_flank[j] &= abs(freq_hz - stim_hz * round(freq_hz / stim_hz)) > 0.6 * bin_hz
+        for mains_hz in stop_bands[:-1]:
+            is_flank[j] &= abs(freq_hz - mains_hz) > 1
+        count += is_flank[j]
+    return is_flank if count >= 3 else is_far
 
 
 @kernel
@@ -139,3 +158,19 @@ def line_statistics(white: np.ndarray) -> tuple[float, float, float, float]:
     curvature = 2 * power - below - above
     offset = ((below - above) * curvature.conjugate()).real / (abs(curvature) ** 2 + 1e-200)
     return power, near, abs(principal_vector(gram)[N_NEAR]) ** 2, min(0.5, max(-0.5, offset))
+
+
+@kernel
+def filter_and_excess(
+    white: np.ndarray, whitener: np.ndarray, scale_squared: float, excess: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """The spatial filter that is matched to the middle bin, and the power of `excess` behind it."""
+    line_filter, power = np.zeros(len(whitener), np.complex128), 0.0
+    for row in range(len(whitener)):
+        weight = white[len(white) // 2, row].conjugate() * (1 / np.sqrt(scale_squared))
+        for s in range(row + 1):
+            line_filter[s] += weight * whitener[row, s]
+    for row in range(len(excess)):
+        for s in range(len(excess)):
+            power += excess[row, s] * (line_filter[row].conjugate() * line_filter[s]).real
+    return line_filter, power

@@ -1,7 +1,7 @@
 """A test for a line of steady phase at one frequency, in many sources at once.
 
 Two questions are asked. Is there more power than in the flanks, in any spatial direction? And is that power
-confined to the line, as it would not be for a free rhythm whose phase drifts? docs/verdict.md has the reasons.
+confined to the line, as it would not be for a free rhythm whose phase drifts? See docs/verdict.md.
 """
 
 import math
@@ -12,15 +12,20 @@ import numpy as np
 from scipy import special
 
 from realtime_cpd.live.grid import GRID_SFREQ
-from realtime_cpd.live.verdict.kernels import N_NEAR, bins_around, line_statistics, whiten
+from realtime_cpd.live.verdict.kernels import (
+    N_NEAR,
+    bins_around,
+    filter_and_excess,
+    flank_bins,
+    line_statistics,
+    whiten,
+)
 
-FLANK_HZ = 3.5
 # The narrowest free rhythms (full width at half height) that must not pass for a line.
 NARROWEST_ALPHA_HZ, NARROWEST_OTHER_HZ = 0.5, 1.0
 # How far the line's near neighbours may rise above the flanks before they count as a rhythm.
 # A real response wavers and so raises them too, which is allowed for where narrow rhythms are rare.
 _ALLOWANCE_AMONG_RHYTHMS, _ALLOWANCE_ELSEWHERE = 1.5, 3.0
-_MIN_REACH, _MAX_REACH = 7, 24
 _SMALLEST_P = 1e-30
 
 
@@ -60,10 +65,10 @@ class Line:
     filter: np.ndarray
 
 
-def look_for_line(flat: np.ndarray, stim_hz: float, site: LineSite, stop_bands: tuple[float, ...]) -> Line:
+def look_for_line(flat: np.ndarray, stim_hz: float, site: LineSite, stop_bands: np.ndarray) -> Line:
     """`stop_bands` are the mains frequencies, and last the highest usable frequency."""
-    n_samples, freq_hz = len(flat), site.harmonic * stim_hz
-    is_flank = _flanks(n_samples, stim_hz, site.harmonic, stop_bands)
+    n_samples, freq_hz = len(flat), site.harmonic * float(stim_hz)
+    is_flank = flank_bins(n_samples, float(stim_hz), site.harmonic, stop_bands)
     reach = len(is_flank) // 2
     bins = bins_around(flat, freq_hz, reach)
     p_value, offset, line_filter = _test(bins, is_flank, site, n_samples)
@@ -91,13 +96,12 @@ def _test(
 
     leniency = _line_like(NARROWEST_ALPHA_HZ if site.is_in_alpha else NARROWEST_OTHER_HZ, n_samples)
     p_locked = (1 + share / max(1e-12, 1 - share) / leniency) ** (-2 * N_NEAR)
-    line_filter = white[len(white) // 2].conj() @ whitener / math.sqrt(power * noise)
+    line_filter, earlier = filter_and_excess(white, whitener, power * noise, site.past_excess)
     p_value = max(p_of_power(1), p_locked)
     # Without a rhythm beside the line, its power alone is evidence, and far more sensitive. In the alpha
     # band, one window cannot rule out such a rhythm: that takes earlier ones too.
     if not site.is_in_alpha or site.n_past:
         allowance = _ALLOWANCE_AMONG_RHYTHMS if site.is_among_rhythms else _ALLOWANCE_ELSEWHERE
-        earlier = np.vdot(line_filter, site.past_excess @ line_filter).real
         rhythm = max(0, near / noise / allowance - 1, earlier)
         p_value = min(p_value, p_of_power(1 + leniency * rhythm))
     return max(p_value, _SMALLEST_P), offset, line_filter
@@ -109,24 +113,9 @@ def joint_p_value(lines: list[Line]) -> float:
     return max(float(special.gammaincc(len(lines), evidence)), _SMALLEST_P)
 
 
-@lru_cache(maxsize=256)
-def _flanks(n_samples: int, stim_hz: float, harmonic: int, stop_bands: tuple[float, ...]) -> np.ndarray:
-    """Which bins around the line show the noise: not its near neighbours, other harmonics or stop bands."""
-    bin_hz = GRID_SFREQ / n_samples
-    reach = min(_MAX_REACH, max(_MIN_REACH, round(FLANK_HZ / bin_hz)))
-    steps = np.arange(-reach, reach + 1)
-    bins_hz = harmonic * stim_hz + steps * bin_hz
-    is_far = np.abs(steps) > N_NEAR
-    is_flank = is_far & (bins_hz > 1) & (bins_hz < stop_bands[-1])
-    is_flank &= np.abs(bins_hz - stim_hz * np.round(bins_hz / stim_hz)) > 0.6 * bin_hz
-    for mains_hz in stop_bands[:-1]:
-        is_flank &= np.abs(bins_hz - mains_hz) > 1
-    return is_flank if is_flank.sum() >= 3 else is_far
-
-
 @lru_cache(maxsize=1024)
 def _line_like(width_hz: float, n_samples: int) -> float:
-    """How far a free rhythm of this width is expected to rise above its near neighbours in so short a span."""
+    """How far a free rhythm of this width rises above its near neighbours, on average, in this span."""
     poles = np.pi * (width_hz * n_samples / GRID_SFREQ + 2j * np.arange(N_NEAR + 1))
     expected = (1 / poles - (1 - np.exp(-poles)) / poles**2).real
     return float(expected[0] / expected[1:].mean())

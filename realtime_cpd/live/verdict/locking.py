@@ -9,8 +9,8 @@ from realtime_cpd.live.background import real_gram
 from realtime_cpd.live.conditioning import Conditioner
 from realtime_cpd.live.grid import GRID_SFREQ, to_samples
 from realtime_cpd.live.labels import alpha_band
-from realtime_cpd.live.verdict.kernels import PRE_EMPHASIS, flatten
-from realtime_cpd.live.verdict.lines import FLANK_HZ, Line, LineSite, joint_p_value, look_for_line
+from realtime_cpd.live.verdict.kernels import FLANK_HZ, PRE_EMPHASIS, flatten
+from realtime_cpd.live.verdict.lines import Line, LineSite, joint_p_value, look_for_line
 
 HARMONICS = (1, 2, 3)
 MAINS_CLEARANCE_HZ = 1.2
@@ -59,7 +59,7 @@ class LockingTest:
         earlier_responses: Sequence[np.ndarray] = (),
     ) -> None:
         """`earlier_responses` are patterns over the sources, from data that will not be tested."""
-        self._stop_bands = (*mains_hz, conditioner.max_hz)
+        self._stop_bands = np.array((*mains_hz, conditioner.max_hz))
         # The usual band stays guarded too: a person can have two alpha rhythms, or a wrong calibration.
         low_hz, *_, high_hz = sorted((*alpha_band(alpha_hz), *alpha_band(None)))
         guides = (_past_noise(conditioner, (low_hz + high_hz) / 2)[0], conditioner.visual_scatter())
