@@ -1,3 +1,5 @@
+from .decoding.protocol import Decoder, DecoderSetup, Epoch, Target
+from .decoding.selector import Decision, Selector
 from .decomposition.csecsi import csecsi
 from .decomposition.rank import suggest_rank
 from .decomposition.result import CoupledCP
@@ -13,14 +15,20 @@ __all__ = [
     "Channel",
     "Component",
     "CoupledCP",
+    "Decision",
+    "Decoder",
+    "DecoderSetup",
     "Engine",
     "EngineSettings",
+    "Epoch",
     "Feedback",
     "HopResult",
     "InputError",
     "Response",
+    "Selector",
     "Signal",
     "Stimulus",
+    "Target",
     "csecsi",
     "morlet_tensor",
     "suggest_rank",

@@ -66,6 +66,7 @@ class Selector:
         high_pass_hz = min(_HIGH_PASS_HZ, *(target.freq_hz / 2 for target in targets))
         self.history = History(signals, picks, high_pass_hz, mains_hz)
         self.seen_s = 0.0
+        self._widths = [len(signal.channels) for signal in signals]
         self.use(decoder)
 
     def use(self, decoder: DecoderFactory) -> None:
@@ -73,6 +74,12 @@ class Selector:
         self._chance = ChanceScores()
 
     def push(self, signal_index: int, samples: np.ndarray, times: np.ndarray) -> None:
+        samples, times = np.asarray(samples), np.asarray(times, float)
+        if samples.shape != (len(times), self._widths[signal_index]):
+            raise InputError(
+                f"samples of shape {samples.shape} do not fit {len(times)} times and "
+                f"{self._widths[signal_index]} channels: give them as (time, channel)"
+            )
         completed = self.history.push(signal_index, samples, times)
         self.seen_s += len(completed) / GRID_SFREQ
         if len(completed) and hasattr(self.decoder, "observe"):

@@ -179,6 +179,13 @@ def test_trca_tells_targets_apart_by_phase_alone_and_beats_the_default_on_short_
         train_trca(playback.selector.setup, epochs[:7], keys[:7])
 
 
+def test_transposed_samples_are_refused(four_targets):
+    with pytest.raises(InputError, match="time, channel"):
+        Selector(four_targets.recording.signals, four_targets.targets).push(
+            0, np.ones((8, 20)), np.arange(20)
+        )
+
+
 def test_large_caps_are_cut_to_the_back_of_the_head():
     channels = [channel for signal in preset_signals("paper") for channel in signal.channels]
     picked = [channels[pick] for pick in pick_channels(channels)]
