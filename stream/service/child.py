@@ -24,6 +24,8 @@ _MAX_DROPPABLE = 400
 _ONE_THREAD = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+# glibc gives each thread a heap of its own, and each heap keeps the size of its worst moment.
+_FEW_HEAPS = {"MALLOC_ARENA_MAX": "2"}
 _BOOT = "import sys; sys.path.append(sys.argv[1]); from stream.service.child import main; main()"
 
 
@@ -150,7 +152,7 @@ def start_child(function: Callable[..., None], *arguments: Any) -> Child:
         [sys.executable, "-P", "-c", _BOOT, str(Path(__file__).parents[2])],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
-        env={**os.environ, **_ONE_THREAD},
+        env={**os.environ, **_ONE_THREAD, **_FEW_HEAPS},
         start_new_session=True,
         creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
     )

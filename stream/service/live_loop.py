@@ -11,6 +11,7 @@ from stream.lsl.library import local_clock
 from stream.lsl.source import LslSource
 from stream.messages import Started, StreamHealth
 from stream.service.child import Link
+from stream.service.heap import release_freed_memory
 from stream.service.jobs import LiveJob
 from stream.service.loop import Loop, lane_health
 from stream.service.outputs import Outputs
@@ -21,6 +22,7 @@ from stream.source import Chunk
 from stream.stimulus.interpreter import StimulusInterpreter
 
 _READ_S = 0.05
+_RELEASE_EVERY_S = 10.0
 # Hops that would take longer than this to work off are skipped.
 MAX_BACKLOG_S = 0.25
 _SAY_OVERLOAD_EVERY_S = 30.0
@@ -31,7 +33,7 @@ class LiveLoop(Loop):
         super().__init__(job, control, outputs)
         self._settings = job.settings
         self._source: LslSource | None = None
-        self._said_overload_at = -math.inf
+        self._said_overload_at = self._released_at = -math.inf
         StimulusInterpreter(job.settings)  # Refuses a bad events table now, not when the streams have come.
         if job.save:
             with self._going_on_if_the_disk_is_full():
@@ -94,6 +96,10 @@ class LiveLoop(Loop):
         deadline = time.monotonic() + 2 * MAX_BACKLOG_S
         while pipeline.pending_hops and not self._is_over(pipeline) and time.monotonic() < deadline:
             self._step(pipeline)
+            # Right after a result, the next one is furthest away.
+            if not pipeline.pending_hops and time.monotonic() - self._released_at > _RELEASE_EVERY_S:
+                self._released_at = time.monotonic()
+                release_freed_memory()
 
     def _note_overload(self, n_skipped: int) -> None:
         self._skipped_hops += n_skipped

@@ -6,6 +6,7 @@ Each figure is the resident memory of the command and its service together. It n
 import contextlib
 import json
 import os
+import statistics
 import subprocess
 import tempfile
 import time
@@ -25,6 +26,7 @@ from tools.benchmarks.command import check_running, running_rtcpd
 
 _LIVE_SPEED = 5.0
 _SHORT_S = 30.0
+_MEDIAN_SHARE = 1 / 60  # Passing buffers make single readings differ by several percent.
 
 
 def measure(minutes: float = 30.0) -> dict[str, float]:
@@ -50,17 +52,20 @@ def _live_run(folder: Path, duration_s: float) -> tuple[float, float, float]:
     confine_to_this_machine()
     name = f"memory{os.getpid()}"
     streams = ["--stream", f"{name}-eeg", "--stream", f"{name}-meg", "--markers", f"{name}-markers"]
-    early_mb = now_mb = peak_mb = 0.0
+    readings = []
     with (
         start_simulator(Scenario(name=name), _LIVE_SPEED, wait_for_consumers=True),
         running_rtcpd("run", "--headless", *streams, "--out", folder) as run,
     ):
         while (time_s := _newest_time_s(folder / WINDOWS)) < duration_s:
             check_running(run)
-            now_mb = _resident_mb(run)
-            early_mb, peak_mb = now_mb if time_s < duration_s / 10 else early_mb, max(peak_mb, now_mb)
+            readings.append((time_s / duration_s, _resident_mb(run)))
             time.sleep(0.25)
-    return early_mb, now_mb, peak_mb
+    early_mb, late_mb = (
+        statistics.median(mb for share, mb in readings if end - _MEDIAN_SHARE < share <= end)
+        for end in (0.1, 1)
+    )
+    return early_mb, late_mb, max(mb for _, mb in readings)
 
 
 def _replay(folder: Path, duration_s: float) -> tuple[float, float]:
