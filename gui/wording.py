@@ -144,5 +144,5 @@ def _stream_text(stream: StreamHealth) -> str:
 def health_text(health: Health) -> str:
     timing = f"lag {1000 * health.lag_s:.0f} ms, {health.hop_ms:.1f} ms a hop"
     if health.skipped_hops:
-        timing += f", {health.skipped_hops} hops skipped"
+        timing += f", hops skipped: {health.skipped_hops}"
     return "  |  ".join([*map(_stream_text, health.streams), timing])

@@ -20,6 +20,7 @@ BY_OPERATOR = "the operator paused"
 _KEEP_ALIVE_EVERY_S = 0.2
 _SCREEN_PATIENCE_S = 2.0
 _LONG_BREAK_S = 10.0
+_HICCUP_S = 3.0  # without flicker, a signal that is back within this time is no reason to pause
 
 
 class SessionRunner:
@@ -43,7 +44,7 @@ class SessionRunner:
         self._steps: deque[Step] = deque()
         self._step: Step | None = None
         self._flickering: Step | None = None
-        self._began_s = self._kept_alive_s = self._total_s = 0.0
+        self._began_s = self._safe_at_s = self._kept_alive_s = self._total_s = 0.0
         self._first_search_s = float("inf")
         self._paused: str | None = None
         self._outcome: str | None = None
@@ -182,6 +183,8 @@ class SessionRunner:
             return
         now_s = self._clock()
         danger = self._guard.danger(now_s)
+        if danger is None:
+            self._safe_at_s = now_s
         if self._step is not None:
             self._watch_step(self._step, now_s, danger)
         if self._step is not None or self._paused:
@@ -200,7 +203,7 @@ class SessionRunner:
 
     def _watch_step(self, step: Step, now_s: float, danger: str | None) -> None:
         overdue_s = now_s - self._began_s - step.duration_s
-        if danger and step.kind != "break":
+        if danger and step.kind != "break" and (step.stim_hz or now_s - self._safe_at_s > _HICCUP_S):
             self.pause(danger)
         elif step.stim_hz is None:
             if overdue_s >= 0:

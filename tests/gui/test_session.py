@@ -14,8 +14,13 @@ from stream.settings import load_settings
 from stream.simulator.traits import Traits
 from tools.session_start import report_findings, session_outlet, simulated_participant, start_session
 
-PERSON = Traits(alpha_hz=11.4, resonance_hz=12.4, response_gain=8, blinks_per_min=0)
-TRAINS = {"fractions": [0.7, 0.95, 1.08, 1.2, 1.5], "trains": 1, "flashes": 20, "block_gap_s": 0.5}
+PERSON = Traits(alpha_hz=11.4, resonance_hz=14.2, resonance_width_hz=1.2, response_gain=8, blinks_per_min=0)
+TRAINS = {
+    "fractions": [0.8, 1.0, 1.15, 1.21, 1.27, 1.33, 1.42],
+    "trains": 1,
+    "flashes": 20,
+    "block_gap_s": 0.5,
+}
 
 
 def first_row(path):
@@ -37,7 +42,7 @@ def test_from_the_first_screen_to_the_report(qtbot, tmp_path, monkeypatch):
         wait_for(lambda: button.isVisible() and button.isEnabled())
         qtbot.mouseClick(button, QtCore.Qt.MouseButton.LeftButton)
 
-    with session_outlet(plan) as outlet, simulated_participant(plan.settings, "eeg8", PERSON, 1) as settings:
+    with session_outlet(plan) as outlet, simulated_participant(plan.settings, "eeg8", PERSON, 22) as settings:
         plan = dataclasses.replace(plan, settings=settings)
         window = SessionWindow(plan, "markers", lambda chosen: start_session(chosen, outlet), report_findings)
         qtbot.addWidget(window)
@@ -64,5 +69,6 @@ def test_from_the_first_screen_to_the_report(qtbot, tmp_path, monkeypatch):
     assert window.report.headline.text() == "The session is complete"
     folder = window.report.path.parent
     assert float(first_row(folder / "alpha.tsv")["measured_hz"]) == pytest.approx(11.4, abs=0.5)
-    assert float(first_row(folder / "resonance.tsv")["resonance_hz"]) == pytest.approx(12.4, abs=0.05 * 11.4)
-    assert len(window.view.resonance.curve.getData()[0]) == 5
+    # Seven short trains place the peak only roughly, but apart from alpha and from the range's middle.
+    assert float(first_row(folder / "resonance.tsv")["resonance_hz"]) == pytest.approx(14.2, abs=1.0)
+    assert len(window.view.resonance.curve.getData()[0]) == 7

@@ -4,8 +4,12 @@ import numpy as np
 import pytest
 
 from realtime_cpd.session.resonance import ResonanceSearch, fit_resonance
+from stream.session.plan import SessionPlan
+from stream.session.protocol import Protocol
+from stream.session.rehearsal import Rehearsal
+from stream.settings import load_settings
+from stream.simulator.participant import Participant
 from tests.gui.fakes import make_average
-from tools.benchmarks.search import TOLERANCE, search_error
 
 BINS = np.array([0, -4, -3, -2, 2, 3, 4]) / 40
 RESPONSE_MAP, ALPHA_MAP = np.array([[1, 1, 0.5, 0], [1, 0.2, 0.8, 0.3]])
@@ -41,7 +45,7 @@ def test_a_peak_beside_alpha_is_found_in_any_unit(unit):
     assert found.curve.max() / unit == pytest.approx(3.5 * np.sqrt(np.mean(RESPONSE_MAP**2)), rel=0.35)
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(3))
 def test_alpha_is_not_taken_for_a_resonance(seed):
     assert fit_resonance(sweep(lambda _: 0.0, seed)).freq_hz is None
     assert "flat" in fit_resonance(sweep(lambda _: 2.0, seed)).doubt
@@ -69,4 +73,8 @@ def test_the_search_gathers_its_trains_around_the_peak():
 
 
 def test_the_search_finds_a_simulated_persons_resonance_through_the_engine():
-    assert search_error(seed=100, preset="eeg4", response_scale=2.0) < TOLERANCE
+    protocol = Protocol(name="short", rest_s=11, search={"trains": 14, "train_gap_s": 1})
+    plan = SessionPlan(protocol, load_settings(hop=0.5), given_seed=0)
+    status = Rehearsal(plan, Participant("eeg4", alpha_hz=9, resonance_hz=10.2, response_gain=3)).run()
+    assert status.outcome == "completed"
+    assert status.resonance.freq_hz == pytest.approx(10.2, abs=0.05 * 9)

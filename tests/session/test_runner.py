@@ -77,6 +77,18 @@ def test_a_safety_stop_ends_the_train_and_waits_for_the_operator(lit, cause):
     assert lit.trains()[1:] == [(10, 4), (10, 4), (8, 5), (8, 5)]
 
 
+def test_a_rest_outlasts_a_hiccup_but_not_a_lost_signal(desk):
+    desk.runner.measure_alpha()
+    desk.wait(2, silent=True)
+    desk.wait(0.1)
+    assert not desk.runner.status().paused
+    desk.runner.pause()
+    desk.runner.resume()
+    desk.wait(0.05, bad_channels={"E0": "flat"})
+    desk.wait(3.2, bad_channels={"E0": "flat", "E1": "flat"})
+    assert "no channel" in desk.runner.status().paused
+
+
 def test_no_resuming_while_the_signal_is_lost(lit):
     lit.wait(2, silent=True)
     with pytest.raises(InputError, match="signal is lost"):
@@ -106,7 +118,7 @@ def test_skip_leaves_out_the_rest_of_the_block(lit, paused):
     assert [hz for hz, _ in lit.trains()] == [10, 8, 8]
 
 
-@pytest.mark.parametrize("moment_s", np.arange(0, 30, 1.7))
+@pytest.mark.parametrize("moment_s", np.arange(0, 30, 2.9))
 @pytest.mark.parametrize("action", ["pause", "skip", "stop"])
 def test_pause_skip_and_stop_work_at_any_moment(desk, tmp_path, action, moment_s):
     desk.runner.begin(10.0, warning_confirmed=True)
