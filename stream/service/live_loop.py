@@ -22,6 +22,7 @@ from stream.source import Chunk
 from stream.stimulus.interpreter import StimulusInterpreter
 
 _READ_S = 0.05
+_RETURN_MARGIN_S = 0.8
 _RELEASE_EVERY_S = 10.0
 # Hops that would take longer than this to work off are skipped.
 MAX_BACKLOG_S = 0.25
@@ -77,8 +78,8 @@ class LiveLoop(Loop):
         pipeline.intake.patience_s = stall_s = source.stall_s
         pipeline.push(chunks)
         if (silent_s := source.silent_s) > stall_s:
-            # Not quite up to now: samples are on their way when the sender returns.
-            pipeline.give_up_for(silent_s - stall_s + STALL_S / 2)
+            # Enough to say `gap` at once, but never up to now: a sender returns with samples of the past.
+            pipeline.give_up_for(max(STALL_S / 2, silent_s - stall_s - _RETURN_MARGIN_S))
         self._announce_start(pipeline)
 
     @contextlib.contextmanager
