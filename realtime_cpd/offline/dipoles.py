@@ -31,7 +31,8 @@ def with_dipoles(analysis: Analysis, info: Any = None) -> Analysis:
         ]
         channels = tuple(sensor.channels[index] for index in picks)
         batches[channels] += [(source, source.lead_field[picks]) for source in sensor.components]
-    fitted, notes = {}, []
+    fitted: dict[Source, Source] = {}
+    notes = []
     for channels, batch in batches.items():
         try:
             dipoles = fit_dipoles(np.column_stack([field for _, field in batch]), channels, info)

@@ -19,6 +19,23 @@ def doubts_about_fit(result: ConditionResult) -> list[str]:
     ]
 
 
+def doubts_about_responses(results: Sequence[ConditionResult]) -> list[str]:
+    followed = {
+        result.stim_hz
+        for result in results
+        for sensor in result.sensors.values()
+        if any(source.label in ("fundamental", "harmonic") for source in sensor.components)
+    }
+    missed = sorted({r.stim_hz for r in results if r.stim_hz and r.stim_hz not in followed})
+    if not missed:
+        return []
+    return [
+        f"No component follows the stimulus at {', '.join(f'{hz:.4g}' for hz in missed)} Hz. A response may "
+        "still be there: weaker than the components, or cancelled by onsets that are not tied to the "
+        "flicker's phase. `rtcpd replay` tests for one directly."
+    ]
+
+
 def _name(stim_hz: float | None, onsets_s: Sequence[float]) -> str:
     start = f"from {onsets_s[0]:.1f} s"
     if stim_hz is None:

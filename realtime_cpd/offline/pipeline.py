@@ -10,7 +10,7 @@ from realtime_cpd.offline.alpha import resting_alpha_hz
 from realtime_cpd.offline.averaging import average_trains
 from realtime_cpd.offline.band import band_for
 from realtime_cpd.offline.conditions import MIN_DURATION_S, plan_conditions, train_spans
-from realtime_cpd.offline.doubts import doubts_about_average, doubts_about_fit
+from realtime_cpd.offline.doubts import doubts_about_average, doubts_about_fit, doubts_about_responses
 from realtime_cpd.offline.fitting import fit_average
 from realtime_cpd.offline.options import AnalysisOptions
 from realtime_cpd.offline.results import Analysis
@@ -37,7 +37,7 @@ def analyze_signals(
     if not planned:
         raise InputError(
             f"less than {MIN_DURATION_S:g} s of the recording, which lasts {end_s:.1f} s, lies in the "
-            "stretch to analyse: choose another start and stop"
+            "stretch to analyse: choose another start and stop, or a longer recording"
         )
     alpha_hz = settings.alpha_hz or resting_alpha_hz(signals[0], samples[0], times[0], trains)
     n_channels = sum(len(signal.channels) for signal in signals)
@@ -55,4 +55,5 @@ def analyze_signals(
         raise InputError("every channel is flat or missing in the stretch to analyse: check the recording")
     if stimuli and options.use_events and planned[0].stim_hz is None:
         warnings.append("No train lies in the stretch, so it was analysed without a stimulus.")
+    warnings += doubts_about_responses(results)
     return Analysis(tuple(results), alpha_hz, tuple(dict.fromkeys(warnings)))

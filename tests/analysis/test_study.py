@@ -77,6 +77,11 @@ def test_dask_gives_the_same_numbers(tree, finished, tmp_path):
     assert (tmp_path / "components.tsv").read_bytes() == (finished[0] / "components.tsv").read_bytes()
 
 
+def test_a_malformed_scheduler_address_is_explained(tree, tmp_path):
+    with pytest.raises(InputError, match="tcp://HOST:8786"):
+        study([tree], tmp_path, scheduler="nonsense://127.0.0.1:1")
+
+
 def test_an_interrupted_study_resumes_and_a_changed_recording_is_redone(
     tree, finished, tmp_path, monkeypatch
 ):

@@ -11,6 +11,7 @@ from realtime_cpd.decomposition.matching import factor_error, reliability
 from realtime_cpd.decomposition.rank import suggest_rank
 from realtime_cpd.decomposition.synthetic import add_noise, random_models
 from realtime_cpd.errors import InputError
+from tools.benchmarks.reference import error_ratio
 
 
 def draw(shapes, rank, snr_db=np.inf, is_complex=True, seed=0):
@@ -33,14 +34,7 @@ def assert_consistent(tensors, result, rank):
 @pytest.mark.parametrize("name", ["collinear_sines", "ill_conditioned", "unequal_noise", "rank_two_noisy"])
 @pytest.mark.parametrize(("refine", "limit", "n_draws"), [(False, 1.15, 50), (True, 0.8, 15)])
 def test_factor_error_against_the_authors_code(shared_data, name, refine, limit, n_draws):
-    with np.load(shared_data / "tensors" / f"{name}.npz") as file:
-        data = {key: file[key][:n_draws] for key in file}
-    total = 0
-    for n in range(n_draws):
-        result = csecsi([data["x1"][n], data["x2"][n]], data["a1"].shape[2], refine)
-        for index, factors in enumerate(result.factors, start=1):
-            total += factor_error([data[f"{mode}{index}"][n] for mode in "abc"], factors)
-    assert total <= limit * data["reference_error"].sum()
+    assert error_ratio(shared_data / "tensors" / f"{name}.npz", refine, n_draws) <= limit
 
 
 def test_there_are_eight_estimates_and_each_is_exact_without_noise():

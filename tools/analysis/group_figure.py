@@ -15,6 +15,7 @@ Row = dict[str, Any]
 # The paper's fractions of alpha come in these steps.
 FRACTION_STEP = 0.05
 MIN_VIOLIN = 5
+TOPS = {"reliability": 105, "response": 1.05, "residual": 1.05}
 
 
 def group_figure(rows: Sequence[Row], in_fractions: bool) -> Figure:
@@ -23,7 +24,7 @@ def group_figure(rows: Sequence[Row], in_fractions: bool) -> Figure:
     recruited = [row for row in rows if row["recruited"]]
     others = [row for row in rows if not row["recruited"]]
     panels = [
-        ("Response at the\nstimulus frequency", relative_responses(averages), "response", COLOURS[2]),
+        ("Relative\nresponse", relative_responses(averages), "response", COLOURS[2]),
         ("Weight,\nrecruited", recruited, "weight", COLOURS[1]),
         ("Weight,\nnot recruited", others, "weight", COLOURS[0]),
         ("REL (%)", averages, "reliability", GREY),
@@ -40,7 +41,7 @@ def group_figure(rows: Sequence[Row], in_fractions: bool) -> Figure:
     for axes, (title, own, column, colour) in zip(lower, panels, strict=True):
         _draw_distributions(axes, by_stimulus(own, column, in_fractions), width, colour)
         axes.set_ylabel(title)
-        axes.set_ylim(0, 105 if column == "reliability" else max(1.05, axes.get_ylim()[1]))
+        axes.set_ylim(0, TOPS.get(column, 1.1 * max(row["weight"] for row in rows)))
     lower[-1].set_xlabel("Stimulation frequency " + ("(fraction of alpha)" if in_fractions else "(Hz)"))
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)

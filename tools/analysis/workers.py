@@ -59,9 +59,11 @@ def _serve(parent: Parent) -> None:
 def run_on_dask(jobs: Sequence[Job], address: str) -> Outcomes:
     try:
         from distributed import Client, as_completed
+        from distributed.comm import get_address_host_port
     except ImportError as error:
         raise InputError('--scheduler needs Dask: pip install "realtime-cpd[dask]"') from error
     try:
+        get_address_host_port(address)  # a client with a malformed address hangs when it is closed
         client = Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
