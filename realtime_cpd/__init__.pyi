@@ -1,17 +1,22 @@
 from .decoding.protocol import Decoder, DecoderSetup, Epoch, Target
 from .decoding.selector import Decision, Selector
 from .decomposition.csecsi import csecsi
+from .decomposition.methods import block_terms, decompose
 from .decomposition.rank import suggest_rank
 from .decomposition.result import CoupledCP
 from .errors import InputError
 from .live.engine import Engine
 from .live.results import AlphaPeak, Component, Feedback, HopResult, Response
 from .live.settings import EngineSettings
+from .offline.options import AnalysisOptions
+from .offline.results import Analysis
 from .signals import Channel, Signal, Stimulus
 from .transforms.morlet import morlet_tensor
 
 __all__ = [
     "AlphaPeak",
+    "Analysis",
+    "AnalysisOptions",
     "Channel",
     "Component",
     "CoupledCP",
@@ -29,7 +34,9 @@ __all__ = [
     "Signal",
     "Stimulus",
     "Target",
+    "block_terms",
     "csecsi",
+    "decompose",
     "morlet_tensor",
     "suggest_rank",
 ]

@@ -1,3 +1,5 @@
+from .analysis import analyze
 from .service.api import listen, replay
+from .settings import load_settings
 
-__all__ = ["listen", "replay"]
+__all__ = ["analyze", "listen", "load_settings", "replay"]
