@@ -20,7 +20,7 @@ _MIN_NAMED_BAR_PIXELS = 10
 
 def _feathered(shown: np.ndarray) -> np.ndarray:
     """Opacity that fades over the last pixels, which would look jagged when enlarged."""
-    soft = shown.astype(np.float32)
+    soft: np.ndarray = shown.astype(np.float32)
     for axis in (0, 1, 0, 1):
         soft = (np.roll(soft, 1, axis) + soft + np.roll(soft, -1, axis)) / 3
     return 255 * shown * np.clip(2.5 * soft - 1.25, 0, 1)

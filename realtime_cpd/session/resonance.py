@@ -91,7 +91,7 @@ def _fit(trains: Sequence[TrainAverage]) -> _Posterior | None:
     if len(usable) < _MIN_TRAINS or len(freqs_hz) < _MIN_FREQUENCIES:
         return None
     responses = measure_responses(usable)
-    return responses and _Posterior(responses, min(freqs_hz), max(freqs_hz))
+    return None if responses is None else _Posterior(responses, min(freqs_hz), max(freqs_hz))
 
 
 _TOO_FEW = Resonance(f"it takes {_MIN_TRAINS} usable trains, at {_MIN_FREQUENCIES} frequencies or more")

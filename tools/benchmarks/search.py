@@ -24,22 +24,23 @@ def simulated_traits(seed: int, response_scale: float = 1.0) -> Traits:
     )
 
 
-def search_error(seed: int, preset: str = "eeg8", response_scale: float = 1.0) -> float:
-    """The search's miss as a share of the alpha frequency. Infinite where it names no resonance."""
+def search(seed: int, response_scale: float = 1.0) -> tuple[float, bool]:
+    """The miss as a share of the alpha frequency, infinite without an answer; and whether it was clear."""
     traits = simulated_traits(seed, response_scale)
     plan = SessionPlan(load_protocol("resonance-search"), load_settings(hop=_HOP_S), seed, is_simulated=True)
-    found = Rehearsal(plan, Participant(preset, seed, traits)).run().resonance
+    found = Rehearsal(plan, Participant("eeg8", seed, traits)).run().resonance
     if found is None or found.freq_hz is None or traits.resonance_hz is None:
-        return np.inf
-    return abs(found.freq_hz - traits.resonance_hz) / traits.alpha_hz
+        return np.inf, False
+    return abs(found.freq_hz - traits.resonance_hz) / traits.alpha_hz, found.doubt is None
 
 
-def measure(n_people: int = 50, preset: str = "eeg8") -> dict[str, float]:
-    errors = np.array([search_error(seed, preset) for seed in range(n_people)])
-    without_response = [search_error(seed, preset, 0.0) for seed in range(n_people, n_people + 20)]
+def measure(n_people: int = 50, n_without_response: int = 10) -> dict[str, float]:
+    errors, is_clear = np.array([search(seed) for seed in range(n_people)]).T
+    unfounded = [search(n_people + number, 0.0)[0] for number in range(n_without_response)]
     return {
         "search_found_percent": 100 * float(np.mean(errors <= TOLERANCE)),
-        "search_no_answer_percent": 100 * float(np.mean(np.isinf(errors))),
+        "search_clear_percent": 100 * float(np.mean(is_clear)),
         "search_median_error_of_alpha": float(np.median(errors)),
-        "search_false_resonance_percent": 100 * float(np.mean(np.isfinite(without_response))),
+        "search_worst_error_of_alpha": float(errors.max()),
+        "search_false_resonance_percent": 100 * float(np.mean(np.isfinite(unfounded))),
     }

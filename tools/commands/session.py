@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
     Start = Callable[[SessionPlan], Conductor]
 
-_SIMULATED_PERSON = ("alpha_hz=10.2", "resonance_hz=10.7")
+_SIMULATED_PERSON = ("alpha_hz=10.2", "resonance_hz=10.7", "response_gain=2")
 
 
 def command(
