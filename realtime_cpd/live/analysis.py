@@ -124,7 +124,7 @@ class Analyser:
 
     def _is_artifact(self, window: Window) -> bool:
         """An artefact is under way, or blanking has left too little of the window."""
-        clean = window.weights.mean()
+        clean = window.clean_share
         self._is_blanked = bool(clean < (_CLEAN_AGAIN_SHARE if self._is_blanked else _LEAST_CLEAN_SHARE))
         return self._is_blanked or self._buffer.is_artifact_under_way(self._n_recent, self._n_samples)
 

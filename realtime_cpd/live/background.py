@@ -25,18 +25,18 @@ _MIN_LOADING = 1e-3
 @dataclass(frozen=True, eq=False)
 class _Block:
     index: int
-    spectrum: np.ndarray
+    spectrum: np.ndarray  # (real and imaginary, bin, channel)
     good: np.ndarray
     is_line: np.ndarray
-    covariance: np.ndarray
-    background_covariance: np.ndarray
+    covariances: np.ndarray  # of everything, and of the background alone
 
 
 class Background:
     """The model for one sensor type. It is refitted once a window, and when channels drop out or return.
 
     `unmixing` (channel, source) turns samples into at most MAX_SOURCES sources whose background is white
-    in space, and `mixing` (channel, source) turns these back into sensor units.
+    in space, and `mixing` (channel, source) turns these back into sensor units. `visual_scatter` is the
+    expected covariance of a response in the sources, at any scale, or zero without positions.
     """
 
     def __init__(self, channels: Sequence[Channel], n_samples: int, max_hz: float) -> None:
@@ -44,9 +44,9 @@ class Background:
         bins_hz = fft.rfftfreq(n_samples, 1 / GRID_SFREQ)
         self.bins_hz = bins_hz[bins_hz <= max_hz]
         self._blocks: deque[_Block] = deque(maxlen=max(2, round(MEMORY_S * GRID_SFREQ / n_samples)))
-        self._fitted: list[_Block] = []
+        self._sources: dict[int, np.ndarray] = {}
         self.good = np.empty(0, bool)
-        self.unmixing = self.mixing = np.empty((0, 0), np.float32)
+        self.unmixing = self.mixing = self.visual_scatter = np.empty((0, 0), np.float32)
         self.slope = Slope(np.empty(0), np.empty(0))
 
     def knows(self, good: np.ndarray) -> bool:
@@ -63,56 +63,54 @@ class Background:
             is_line |= np.abs(self.bins_hz - multiple) <= np.minimum(
                 stim_hz / 4, self.bins_hz[1] + 0.01 * multiple
             )
-        self._blocks.append(_Block(index, spectrum, good, is_line, *self._covariances(spectrum, is_line)))
+        parts = np.array((spectrum.real, spectrum.imag))
+        self._blocks.append(_Block(index, parts, good, is_line, self._covariances(spectrum, is_line)))
 
     def fit(self, good: np.ndarray) -> None:
         self.good = good
-        self._fitted = [block for block in self._blocks if block.good[good].all()]
-        picks = np.ix_(good, good)
-        total = sum(block.covariance for block in self._fitted)[picks]  # type: ignore[index]
-        background = sum(block.background_covariance for block in self._fitted)[picks]  # type: ignore[index]
+        blocks = [block for block in self._blocks if block.good[good].all()]
+        total, background = sum((block.covariances for block in blocks[1:]), blocks[0].covariances)
+        if not good.all():
+            total, background = total[np.ix_(good, good)], background[np.ix_(good, good)]
         # Where channels must be reduced, the detail that is kept is that over the visual cortex.
         scale = (np.sqrt(np.maximum(np.diag(total), 1e-80)) / self._emphasis[good])[:, None]
         basis = _strongest_directions(total / scale / scale.T)
         levels, axes = linalg.eigh((basis / scale).T @ background @ (basis / scale), check_finite=False)
         # The fewer windows there are, the less the small eigenvalues can be trusted.
-        loading = len(levels) / (len(self._fitted) * len(self.bins_hz)) * np.median(levels)
+        loading = len(levels) / (len(blocks) * len(self.bins_hz)) * np.median(levels)
         spread = np.sqrt(np.maximum(levels + loading, _MIN_LOADING * levels.mean() + 1e-12))
         self.unmixing, self.mixing = np.zeros((2, len(good), len(levels)), np.float32)
         self.unmixing[good], self.mixing[good] = basis @ axes / spread / scale, basis @ axes * spread * scale
-        self._separate_slopes()
-
-    def visual_scatter(self) -> np.ndarray:
-        """The expected covariance of a response in the sources, at any scale; zero without positions."""
+        self._separate_slopes(blocks)
         unmixing = self.unmixing.astype(float)
-        return unmixing.T @ (0 * unmixing if self._visual is None else self._visual @ unmixing)
+        self.visual_scatter = unmixing.T @ (0 * unmixing if self._visual is None else self._visual @ unmixing)
 
-    def past_sources(self, bins: np.ndarray, until: int) -> dict[int, np.ndarray]:
+    def past_sources(self, until: int) -> dict[int, np.ndarray]:
         """Source spectra (bin, source), NaN at stimulus lines, of the windows that ended by a grid index."""
-        return {
-            block.index: np.where(block.is_line[bins, None], np.nan, block.spectrum[bins] @ self.unmixing)
-            for block in self._fitted
-            if block.index <= until
-        }
+        return {index: spectrum for index, spectrum in self._sources.items() if index <= until}
 
-    def _covariances(self, spectrum: np.ndarray, is_line: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _covariances(self, spectrum: np.ndarray, is_line: np.ndarray) -> np.ndarray:
         in_band = within(self.bins_hz, _SPATIAL_BAND_HZ)
         bins_hz, band = self.bins_hz[in_band], spectrum[in_band].astype(complex)
         is_background = ~(is_line[in_band] | within(bins_hz, _ALPHA_HZ))
         band *= np.sqrt(bins_hz)[:, None]
-        power = np.abs(band) ** 2
+        power = band.real**2 + band.imag**2
         bin_power = (power / np.maximum(power.mean(axis=0), 1e-80)).sum(axis=1)
         # Every bin counts alike, so no narrow peak can shape the background.
         even = band[is_background] * np.sqrt(np.median(bin_power) / (bin_power[is_background, None] + 1e-30))
-        return real_gram(band), real_gram(even)
+        return np.array((real_gram(band), real_gram(even)))
 
-    def _separate_slopes(self) -> None:
+    def _separate_slopes(self, blocks: list[_Block]) -> None:
         """Turn the sources so that slow and fast background part, and give each its own slope."""
-        sources = np.array([block.spectrum @ self.unmixing for block in self._fitted])
-        slow = sources[:, within(self.bins_hz, _SLOW_HZ)].reshape(-1, sources.shape[2])
-        turn = np.linalg.eigh(real_gram(slow))[1]
-        self.unmixing, self.mixing, sources = self.unmixing @ turn, self.mixing @ turn, sources @ turn
-        self.slope = fit_slope(self.bins_hz, (sources.real**2 + sources.imag**2).mean(axis=0), len(sources))
+        parts = np.array([block.spectrum @ self.unmixing for block in blocks])
+        slow = parts[:, :, within(self.bins_hz, _SLOW_HZ)].reshape(-1, parts.shape[-1])
+        turn = np.linalg.eigh(slow.T @ slow)[1]
+        self.unmixing, self.mixing, parts = self.unmixing @ turn, self.mixing @ turn, parts @ turn
+        self.slope = fit_slope(self.bins_hz, 2 * (parts**2).mean(axis=(0, 1)), len(blocks))
+        self._sources = {}
+        for block, (real, imag) in zip(blocks, parts, strict=True):
+            real[block.is_line] = np.nan
+            self._sources[block.index] = real + 1j * imag
 
 
 def real_gram(spectrum: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """From a window of sensors to whitened sources, and to the coefficients that are decomposed."""
 
+import copy
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -58,6 +59,7 @@ class Conditioner:
         self._n_samples = n_samples
         self._index = self._learnt_at = 0
         self._outdated: list[SensorType] = []
+        self._refitted: dict[SensorType, Background] = {}
         self._sources, self._projected = Ring(1, 1), (-1, 0)
         self._present: tuple[SensorType, ...] = ()
         self._levels: tuple[object, np.ndarray] = (None, np.empty(0))
@@ -66,21 +68,38 @@ class Conditioner:
         """Take in the window that ends at grid `index`, if one is due or its channels are new."""
         for kind in window.good.keys() - self.backgrounds.keys():
             self.backgrounds[kind] = Background(self._channels[kind], self._n_samples, self.max_hz)
-        changed = [k for k, good in window.good.items() if not np.array_equal(good, self.backgrounds[k].good)]
-        is_due = index - self._learnt_at >= self._n_samples and window.weights.mean() > _LEAST_CLEAN_SHARE
+        changed = [
+            k for k, good in window.good.items() if good.tobytes() != self.backgrounds[k].good.tobytes()
+        ]
+        is_due = index - self._learnt_at >= self._n_samples and window.clean_share > _LEAST_CLEAN_SHARE
         if is_due or not all(self.backgrounds[kind].knows(window.good[kind]) for kind in changed):
             for kind, good in window.good.items():
                 self.backgrounds[kind].learn(window.samples[kind], good, _taper(window), stims_hz, index)
+            # With hops as long as the window, the last refit is still waiting.
+            while self._outdated or self._refitted:
+                self._go_on_refitting()
             self._learnt_at, self._outdated = index, [kind for kind in window.good if kind not in changed]
-        elif self._outdated and self._outdated[-1] in window.good:
-            # Refitting takes a hop for each type, so that no hop is slow.
-            changed.append(self._outdated.pop())
+        elif not changed:
+            self._go_on_refitting()
         for kind in changed:
             self.backgrounds[kind].fit(window.good[kind])
+            self._refitted.pop(kind, None)
         if changed or tuple(window.good) != self._present:
             self._present = tuple(window.good)
             self.revision += 1
         self._index = index
+
+    def _go_on_refitting(self) -> None:
+        """One type a hop, and a last hop to put them all to use, so that no hop is slow."""
+        if self._outdated:
+            kind = self._outdated.pop()
+            refitted = self._refitted[kind] = copy.copy(self.backgrounds[kind])
+            if refitted.knows(refitted.good):
+                refitted.fit(refitted.good)
+        elif self._refitted:
+            self.backgrounds |= self._refitted
+            self._refitted = {}
+            self.revision += 1
 
     def sources(self, window: Window, plan: MorletPlan) -> Sources:
         """Of the window that `learn` saw last. The arrays are valid until the next hop."""
@@ -116,18 +135,18 @@ class Conditioner:
         backgrounds = [self.backgrounds[kind] for kind in self._present]
         bins_hz = backgrounds[0].bins_hz
         bins = np.flatnonzero((np.abs(bins_hz - freq_hz) <= reach_hz) & (bins_hz > 1))
-        by_type = [background.past_sources(bins, self._index - self._n_samples) for background in backgrounds]
+        by_type = [background.past_sources(self._index - self._n_samples) for background in backgrounds]
         shared = [index for index in by_type[0] if all(index in windows for windows in by_type)]
         n_sources = sum(background.unmixing.shape[1] for background in backgrounds)
         spectra = np.empty((len(shared), len(bins), n_sources), complex)
         for n, index in enumerate(shared):
-            spectra[n] = np.concatenate([windows[index] for windows in by_type], axis=1)
+            spectra[n] = np.concatenate([windows[index][bins] for windows in by_type], axis=1)
         is_clean = np.isfinite(spectra).all(axis=2)
         return np.broadcast_to(bins_hz[bins], is_clean.shape)[is_clean], spectra[is_clean]
 
     def visual_scatter(self) -> np.ndarray:
         """The expected covariance of a response in the sources, with every sensor type counting alike."""
-        blocks = [self.backgrounds[kind].visual_scatter() for kind in self._present]
+        blocks = [self.backgrounds[kind].visual_scatter for kind in self._present]
         return linalg.block_diag(*(block / (np.trace(block) + 1e-100) for block in blocks))
 
     def to_sensors(self, pattern: np.ndarray) -> dict[SensorType, np.ndarray]:

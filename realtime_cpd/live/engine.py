@@ -165,7 +165,7 @@ def compile_kernels() -> None:
     engine._build(
         (Signal(GRID_SFREQ, (Channel("a"), Channel("b"), Channel("c", "mag"))),), EngineSettings(hop_s=1)
     )
-    engine.add_stimulus(Stimulus(0.0, 15.0))
+    engine.add_stimulus(Stimulus(0.0, 15.0, 4.5))
     times = np.arange(to_samples(5.1)) / GRID_SFREQ
     rhythms = np.sin(2 * np.pi * np.outer(times, (15, 10, 10)))
     engine.push(0, rhythms + np.random.default_rng(0).normal(0, 0.1, rhythms.shape), times)

@@ -28,9 +28,9 @@ def feedback(
     unit_of: SensorType,
 ) -> Feedback:
     """Amplitudes are RMS over the good channels, in the units of the sensor type `unit_of`."""
-    kind, columns = next(iter(sources.columns.items()))
+    kind = next(iter(sources.columns))
     background = conditioner.backgrounds[kind]
-    scale = 1 / math.sqrt(background.good.sum())
+    scale = 1 / math.sqrt(np.count_nonzero(background.good))
     if kind != unit_of and (lost := conditioner.backgrounds.get(unit_of)):
         # A stand-in for lost sensors is scaled to their background, so that the values do not jump.
         scale = _norm(lost.mixing) / math.sqrt(lost.good.sum()) / _norm(background.mixing)
@@ -38,30 +38,44 @@ def feedback(
     amplitudes = []
     for band_hz, other_hz, span_s in zip(bands, bands[::-1], (ALPHA_SPAN_S, THETA_SPAN_S), strict=True):
         low, high = sources.bins_hz.searchsorted(band_hz)
-        direction = _strongest_source(sources.spectrum[low:high], columns.start, columns.stop)
-        level = sources.levels[(low + high) // 2, columns]
         temporal = _amplitude_filter(sum(band_hz) / 2, sum(other_hz) / 2, span_s)
-        newest = sources.samples[-len(temporal) :, columns] @ (direction / level)
-        amplitudes.append(
-            scale * float(abs(temporal @ newest)) * _norm(background.mixing @ (direction * level))
-        )
+        band, level = sources.spectrum[low:high], sources.levels[(low + high) // 2]
+        amplitude = _band_amplitude(band, level, sources.samples, temporal, background.mixing)
+        amplitudes.append(scale * amplitude)
     alpha, theta = amplitudes
     return Feedback(_strength(evidence) if evidence else 0.0, alpha, theta, theta / alpha if alpha else 0.0)
 
 
 def _norm(values: np.ndarray) -> float:
-    precise = values.astype(float).ravel()
-    return math.sqrt(precise @ precise)
+    return float(np.linalg.norm(values.astype(float)))
 
 
 @kernel
-def _strongest_source(band: np.ndarray, first: int, stop: int) -> np.ndarray:
-    """The channel factor of a rank-one term confined to the band, which exists whichever components won."""
-    parts = np.empty((2 * len(band), stop - first))
+def _band_amplitude(
+    band: np.ndarray, level: np.ndarray, samples: np.ndarray, temporal: np.ndarray, mixing: np.ndarray
+) -> float:
+    """The norm over sensors of the band's strongest source among the first sources, which `mixing` is for.
+
+    Its filter is the channel factor of a rank-one term confined to the band, whichever components won.
+    """
+    n_sources = mixing.shape[1]
+    parts = np.empty((2 * len(band), n_sources))
     for k in range(len(band)):
-        for s in range(stop - first):
-            parts[2 * k, s], parts[2 * k + 1, s] = band[k, first + s].real, band[k, first + s].imag
-    return principal_vector(np.dot(parts.T, parts))
+        for s in range(n_sources):
+            parts[2 * k, s], parts[2 * k + 1, s] = band[k, s].real, band[k, s].imag
+    direction = principal_vector(np.dot(parts.T, parts))
+    amplitude, energy, newest = 0j, 0.0, samples[len(samples) - len(temporal) :]
+    for n in range(len(temporal)):
+        source = 0.0
+        for s in range(n_sources):
+            source += newest[n, s] * direction[s] / level[s]
+        amplitude += temporal[n] * source
+    for c in range(len(mixing)):
+        value = 0.0
+        for s in range(n_sources):
+            value += mixing[c, s] * direction[s] * level[s]
+        energy += value**2
+    return abs(amplitude) * np.sqrt(energy)
 
 
 @lru_cache(maxsize=16)

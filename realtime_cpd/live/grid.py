@@ -40,3 +40,7 @@ class Window:
     samples: Mapping[SensorType, np.ndarray]
     good: Mapping[SensorType, np.ndarray]
     weights: np.ndarray
+
+    @property
+    def clean_share(self) -> float:
+        return float(self.weights.sum()) / len(self.weights)

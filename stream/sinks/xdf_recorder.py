@@ -10,12 +10,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from stream.choice import is_marker_stream
-from stream.files.xdf.header import parse_xml
+from stream.files.xdf.header import RECORDING_VERSION, parse_xml
 from stream.lsl.description import stream_info
 from stream.sinks.append_file import AppendFile
 from stream.source import Chunk, StreamSpec
 
-RECORDING_VERSION = 1
 _FILE_HEADER, _STREAM_HEADER, _SAMPLES, _CLOCK_OFFSET, _BOUNDARY, _STREAM_FOOTER = range(1, 7)
 _BOUNDARY_BYTES = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
 _DTYPES = {"float32": "<f4", "double64": "<f8", "int8": "i1", "int16": "<i2", "int32": "<i4", "int64": "<i8"}

@@ -1,5 +1,9 @@
 """Resampling, gaps, bad channels and artefacts."""
 
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -11,6 +15,7 @@ from realtime_cpd.live.front.filters import butterworth
 from realtime_cpd.live.front.resample import Resampler
 from tests.engine.signals import MAP, analyse, clock, during, free_rhythm, pink, share, signal, sine
 
+ROOT = Path(__file__).parents[2]
 FLICKER = [Stimulus(0, 15)]
 
 
@@ -171,3 +176,29 @@ def test_dead_amplifier_is_no_verdict():
 def test_mistakes_name_their_cause(mistake, message):
     with pytest.raises(InputError, match=message):
         mistake()
+
+
+def test_no_kernel_is_left_to_compile_while_data_flows():
+    script = """
+import sys
+from numba.core.dispatcher import Dispatcher
+from realtime_cpd import Stimulus
+from realtime_cpd.live.engine import compile_kernels
+from realtime_cpd.live.trains import TrainAverager
+from tests.engine.signals import *
+
+def versions():
+    modules = [module for name, module in sys.modules.items() if name.startswith("realtime_cpd.live")]
+    return {k: len(k.signatures) for m in modules for k in vars(m).values() if isinstance(k, Dispatcher)}
+
+compile_kernels()
+before, times = versions(), clock(14)
+for n_channels, condition in ((1, True), (8, False), (30, True)):
+    samples = pink(times, n_channels) + sine(times, 10, 2)[:, 5:6] + sine(times, 15, 2, 9, 12)[:, 5:6]
+    engine = engine_with(samples, times, [Stimulus(9, 15, 3)], condition=condition)
+    list(engine.results())
+    TrainAverager(engine.signals, engine.settings).add(*engine.take_trains())
+print([kernel.__name__ for kernel, count in versions().items() if count != before[kernel]])
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, cwd=ROOT)
+    assert done.stdout.strip() == "[]", done.stderr

@@ -16,6 +16,7 @@ from realtime_cpd.live.factored.pairs import (
     joint_eigenvectors,
     matrix,
     normalise_rows,
+    squared,
     times,
 )
 
@@ -68,13 +69,13 @@ def _pencil(bases: np.ndarray, partial: np.ndarray, sliced: int) -> tuple[np.nda
     pivot, trial, best = slices[0].copy(), slices[0].copy(), -1.0
     for n in range(bases.shape[2]):
         first, second = bases[sliced, 0, n], bases[sliced, 1, n]
-        norm = np.sqrt(abs(first) ** 2 + abs(second) ** 2)
+        norm = np.sqrt(squared(first) + squared(second))
         if norm > 1e-4:
             for row in range(2):
                 for column in range(2):
                     trial[row, column] = (
                         first * slices[0, row, column] + second * slices[1, row, column]
-                    ) / norm
+                    ) * (1 / norm)
             if conditioning(trial) > best:
                 pivot, trial, best = trial, pivot, conditioning(trial)
     for s in range(2):

@@ -81,21 +81,23 @@ def contract(
         for mode, basis in enumerate((freq_basis, time_basis, channel_basis)):
             for n in range(basis.shape[1]):
                 bases[mode, r, n] = basis[r, n]
-    by_freq, by_channel = np.zeros((2, n_bins), np.complex128), np.zeros((2, n_bins), np.complex128)
+    by_freq, by_channel = np.zeros((2, n_bins), np.complex128), np.dot(np.conj(channel_basis), coefficients.T)
     for r in range(2):
         for d in range(len(wavelets)):
+            real, imag = freq_basis[r, d].real, -freq_basis[r, d].imag
             for k in range(n_bins):
-                by_freq[r, k] += wavelets[d, k] * freq_basis[r, d].conjugate()
-        for k in range(n_bins):
-            for c in range(n_channels):
-                by_channel[r, k] += coefficients[k, c] * channel_basis[r, c].conjugate()
+                by_freq[r, k] += complex(wavelets[d, k] * real, wavelets[d, k] * imag)
+    without_freq, without_channel = np.empty((8, n_bins), np.float32), np.empty((4, n_bins), np.complex64)
     for pair in range(4):
         first, second = pair // 2, pair % 2
         for k in range(n_bins):
-            without_freq = time_basis[first, k].conjugate() * by_channel[second, k]
-            for d in range(len(wavelets)):
-                partial[0, pair, d] += wavelets[d, k] * without_freq
+            product = time_basis[first, k].conjugate() * by_channel[second, k]
+            without_freq[pair, k], without_freq[4 + pair, k] = product.real, product.imag
+            without_channel[pair, k] = by_freq[first, k] * time_basis[second, k].conjugate()
             partial[1, pair, k] = by_freq[first, k] * by_channel[second, k]
-            without_channel = by_freq[first, k] * time_basis[second, k].conjugate()
-            for c in range(n_channels):
-                partial[2, pair, c] += coefficients[k, c] * without_channel
+    in_freq, in_channel = np.dot(without_freq, wavelets.T), np.dot(without_channel, coefficients)
+    for pair in range(4):
+        for d in range(len(wavelets)):
+            partial[0, pair, d] = complex(in_freq[pair, d], in_freq[4 + pair, d])
+        for c in range(n_channels):
+            partial[2, pair, c] = in_channel[pair, c]

@@ -45,8 +45,14 @@ def inverse(m: np.ndarray) -> np.ndarray:
 @kernel
 def conditioning(m: np.ndarray) -> float:
     """From 0 for a singular matrix to 1/2 for a unitary one."""
-    energy = abs(m[0, 0]) ** 2 + abs(m[0, 1]) ** 2 + abs(m[1, 0]) ** 2 + abs(m[1, 1]) ** 2
-    return abs(m[0, 0] * m[1, 1] - m[0, 1] * m[1, 0]) / (energy + 1e-100)
+    energy = squared(m[0, 0]) + squared(m[0, 1]) + squared(m[1, 0]) + squared(m[1, 1])
+    return np.sqrt(squared(m[0, 0] * m[1, 1] - m[0, 1] * m[1, 0])) / (energy + 1e-100)
+
+
+@kernel
+def squared(value: complex) -> float:
+    """The squared magnitude, without the care for overflow that makes `abs` slow."""
+    return value.real**2 + value.imag**2
 
 
 @kernel

@@ -15,7 +15,7 @@ from realtime_cpd.live.grid import GRID_SFREQ, to_samples
 from realtime_cpd.live.settings import EngineSettings
 from realtime_cpd.transforms.morlet import wavelet_freqs, wavelet_sigma_s, wavelet_spectra
 
-N_TIMES = 200
+N_TIMES = 120
 _BAND_MARGIN = 1.1
 _SIGMAS = 3.3
 _SMALLEST_ENERGY = 1e-7

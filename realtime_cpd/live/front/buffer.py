@@ -41,6 +41,7 @@ class GridBuffer:
         self.detector = ArtifactDetector(n_channels)
         self._rings = {kind: Ring(capacity, len(picks)) for kind, picks in self._picks.items()}
         self._flags = Ring(capacity, n_channels, np.uint8)
+        self._is_flagged = Ring(capacity, 1, np.bool_)
         self._fault = np.zeros(n_channels, np.uint8)
         self._good_since = np.zeros(n_channels, np.int64)
 
@@ -61,13 +62,17 @@ class GridBuffer:
         good = self._good_since <= self.index - n_samples
         by_type = {kind: mask for kind, picks in self._picks.items() if (mask := good[picks]).any()}
         samples = {kind: self._rings[kind].newest(n_samples) for kind in by_type}
-        return Window(samples, by_type, _blanking_weights(self._flags.newest(n_samples), good))
+        return Window(
+            samples,
+            by_type,
+            _blanking_weights(self._flags.newest(n_samples), self._is_flagged.newest(n_samples), good),
+        )
 
     def is_artifact_under_way(self, n_recent: int, n_samples: int) -> bool:
         """Whether a good channel has one in the newest samples. The tail of a blink is only blanked."""
-        flags = self._flags.newest(_LONGER_THAN_BLINK + _PAUSE + n_recent)
-        if not flags[-_PAUSE - n_recent :].any():
+        if not self._is_flagged.newest(_PAUSE + n_recent).any():
             return False
+        flags = self._flags.newest(_LONGER_THAN_BLINK + _PAUSE + n_recent)
         flags = flags[:, self._good_since <= self.index - n_samples].max(axis=1)
         if not len(flagged := np.flatnonzero(flags)) or flagged[-1] < _LONGER_THAN_BLINK:
             return False
@@ -80,7 +85,7 @@ class GridBuffer:
         return bool(np.isin(self._fault[self._good_since > self.index - n_samples], (ABSENT, NAN)).any())
 
     def bad_channels(self, n_samples: int) -> dict[str, Fault]:
-        bad = np.flatnonzero(self._good_since > self.index - n_samples)
+        bad = (self._good_since > self.index - n_samples).nonzero()[0]
         return {self._channels[c].name: FAULT_NAMES[self._fault[c]] for c in bad if self._fault[c] != ABSENT}
 
     def _take(self, stop: int) -> None:
@@ -91,7 +96,9 @@ class GridBuffer:
         _note_faults(codes, self.index, self._fault, self._good_since)
         remove_offsets(samples, codes, self._offsets)
         samples = self._clean(samples, codes)
-        self._flags.append(self.detector.flags(samples, codes))
+        flags = self.detector.flags(samples, codes)
+        self._flags.append(flags)
+        self._is_flagged.append(flags.any(axis=1, keepdims=True))
         for kind, picks in self._picks.items():
             self._rings[kind].append(samples[:, picks])
         self.index = stop
@@ -113,11 +120,13 @@ def _note_faults(codes: np.ndarray, first: int, fault: np.ndarray, good_since: n
 
 
 @kernel
-def _blanking_weights(flags: np.ndarray, good: np.ndarray) -> np.ndarray:
+def _blanking_weights(flags: np.ndarray, is_flagged: np.ndarray, good: np.ndarray) -> np.ndarray:
     n_samples = len(flags)
     weights = np.ones(n_samples, np.float32)
     counts = good.view(np.uint8)
     for n in range(n_samples):
+        if not is_flagged[n, 0]:
+            continue
         row, flagged = flags[n], np.uint8(0)
         for c in range(len(row)):
             flagged |= np.uint8(row[c] * counts[c])

@@ -58,7 +58,7 @@ class Resampler:
             return
         codes = self._faults.mend(samples, self.sfreq)
         start = 0
-        for jump in np.flatnonzero(steps > 1.5 / self.sfreq):
+        for jump in (steps > 1.5 / self.sfreq).nonzero()[0]:
             self._append(samples[start:jump], times[start:jump], codes[start:jump])
             self._cross_jump(samples[jump], times[jump], codes[jump], steps[jump])
             start = int(jump)
@@ -93,7 +93,7 @@ class Resampler:
         if not len(times):
             return
         assert self.known_until is not None
-        keep = np.searchsorted(self._times, self._times[-1] - 2 * self._delay_s)
+        keep = self._times.searchsorted(self._times[-1] - 2 * self._delay_s)
         self._times = np.concatenate((self._times[keep:], times))
         self._samples = np.concatenate((self._samples[keep:], samples))
         self._codes = np.concatenate((self._codes[keep:], codes))

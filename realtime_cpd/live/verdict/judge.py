@@ -63,7 +63,7 @@ class Judge:
             maxlen=_REMEMBERED_RESPONSES
         )
         self._searching: Stimulator | None = None
-        self._searched_until_s = -np.inf
+        self._searched_until_s, self._revision = -np.inf, 0
         self.last_locked_s = -np.inf
 
     @property
@@ -89,8 +89,10 @@ class Judge:
         alpha_hz: float | None,
     ) -> Evidence | None:
         """Test the part of the window that lies in the train. None where that is too little to tell."""
-        if self._searching:
+        # A hop in which the background changed has had enough to do.
+        if self._searching and self._revision == self._conditioner.revision:
             self._searching.work(max(1, round(_CANDIDATES_PER_S * self._settings.hop_s)))
+        self._revision = self._conditioner.revision
         if flicker is None or self._train != (flicker.stim_hz, flicker.onset_s):
             self.forget()
         if flicker is None:

@@ -42,6 +42,29 @@ def flank_bins(n_samples: int, stim_hz: float, harmonic: int, stop_bands: np.nda
 
 
 @kernel
+def _waves(n_samples: int, freq_hz: float, reach: int) -> np.ndarray:
+    """(cosine of each bin and then minus its sine, time). Each pass doubles the times that are known."""
+    n_bins = 2 * reach + 1
+    waves = np.empty((2 * n_bins, n_samples), np.float32)
+    for j in range(n_bins):
+        real, imag, known = waves[j], waves[n_bins + j], 1
+        real[0], imag[0] = 1.0, 0.0
+        turn = np.exp(-2j * np.pi * (freq_hz / GRID_SFREQ + (j - reach) / n_samples))
+        while known < n_samples:
+            cosine, sine, new_real, new_imag = (
+                np.float32(turn.real),
+                np.float32(turn.imag),
+                real[known:],
+                imag[known:],
+            )
+            for n in range(min(known, n_samples - known)):
+                new_real[n] = real[n] * cosine - imag[n] * sine
+                new_imag[n] = real[n] * sine + imag[n] * cosine
+            known, turn = 2 * known, turn * turn
+    return waves
+
+
+@kernel
 def bins_around(flat: np.ndarray, freq_hz: float, reach: int) -> np.ndarray:
     """Fourier coefficients (bin, source) at `freq_hz` and `reach` orthogonal bins to either side.
 
@@ -49,28 +72,19 @@ def bins_around(flat: np.ndarray, freq_hz: float, reach: int) -> np.ndarray:
     """
     n_samples, n_sources = flat.shape[0], flat.shape[1] - 1
     n_bins = 2 * reach + 1
-    waves = np.empty((n_samples, 2 * n_bins), np.float32)
-    real, imag, turn_real, turn_imag = np.ones(n_bins), np.zeros(n_bins), np.empty(n_bins), np.empty(n_bins)
-    for j in range(n_bins):
-        angle = -2 * np.pi * (freq_hz / GRID_SFREQ + (j - reach) / n_samples)
-        turn_real[j], turn_imag[j] = np.cos(angle), np.sin(angle)
-    for n in range(n_samples):
-        wave_real, wave_imag = waves[n, :n_bins], waves[n, n_bins:]
-        for j in range(n_bins):
-            wave_real[j], wave_imag[j] = real[j], imag[j]
-            real[j], imag[j] = (
-                real[j] * turn_real[j] - imag[j] * turn_imag[j],
-                real[j] * turn_imag[j] + imag[j] * turn_real[j],
-            )
-    parts = np.dot(waves.T, flat)
+    waves = _waves(n_samples, freq_hz, reach)
+    parts = np.dot(waves, flat)
     smear, total = np.zeros(n_bins, np.complex128), 1e-9
     for n in range(n_samples):
         total += flat[n, n_sources]
     if total < n_samples - 2:
+        carrier = np.empty((n_samples, 2), np.float32)
         for n in range(n_samples):
-            carrier = complex(waves[n, reach], -waves[n, n_bins + reach]) * (flat[n, n_sources] / total)
-            for j in range(n_bins):
-                smear[j] += carrier * complex(waves[n, j], waves[n, n_bins + j])
+            weight = flat[n, n_sources] / total
+            carrier[n, 0], carrier[n, 1] = weight * waves[reach, n], -weight * waves[n_bins + reach, n]
+        sums = np.dot(waves, carrier)
+        for j in range(n_bins):
+            smear[j] = complex(sums[j, 0] - sums[n_bins + j, 1], sums[j, 1] + sums[n_bins + j, 0])
     smear[reach] = 0
     bins = np.empty((n_bins, n_sources), np.complex128)
     for j in range(n_bins):
