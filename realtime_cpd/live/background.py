@@ -4,8 +4,9 @@ Alpha and the stimulus lines are left out of what is whitened against, so that n
 """
 
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import fft, linalg
@@ -28,7 +29,23 @@ class _Block:
     spectrum: np.ndarray  # (real and imaginary, bin, channel)
     good: np.ndarray
     is_line: np.ndarray
-    covariances: np.ndarray  # of everything, and of the background alone
+    bins_hz: np.ndarray
+
+    @cached_property
+    def covariances(self) -> np.ndarray:
+        """Of everything, and of the background alone."""
+        in_band = within(self.bins_hz, _SPATIAL_BAND_HZ)
+        bins_hz, band = (
+            self.bins_hz[in_band],
+            self.spectrum[0, in_band] + 1j * self.spectrum[1, in_band].astype(float),
+        )
+        is_background = ~(self.is_line[in_band] | within(bins_hz, _ALPHA_HZ))
+        band *= np.sqrt(bins_hz)[:, None]
+        power = band.real**2 + band.imag**2
+        bin_power = (power / np.maximum(power.mean(axis=0), 1e-80)).sum(axis=1)
+        # Every bin counts alike, so no narrow peak can shape the background.
+        even = band[is_background] * np.sqrt(np.median(bin_power) / (bin_power[is_background, None] + 1e-30))
+        return np.array((real_gram(band), real_gram(even)))
 
 
 class Background:
@@ -64,12 +81,18 @@ class Background:
                 stim_hz / 4, self.bins_hz[1] + 0.01 * multiple
             )
         parts = np.array((spectrum.real, spectrum.imag))
-        self._blocks.append(_Block(index, parts, good, is_line, self._covariances(spectrum, is_line)))
+        self._blocks.append(_Block(index, parts, good, is_line, self.bins_hz))
 
     def fit(self, good: np.ndarray) -> None:
+        for _ in self.fit_in_steps(good):
+            pass
+
+    def fit_in_steps(self, good: np.ndarray) -> Iterator[None]:
+        """Pauses after each millisecond or so of work. The model is not whole until the end."""
         self.good = good
         blocks = [block for block in self._blocks if block.good[good].all()]
         total, background = sum((block.covariances for block in blocks[1:]), blocks[0].covariances)
+        yield
         if not good.all():
             total, background = total[np.ix_(good, good)], background[np.ix_(good, good)]
         # Where channels must be reduced, the detail that is kept is that over the visual cortex.
@@ -81,24 +104,15 @@ class Background:
         spread = np.sqrt(np.maximum(levels + loading, _MIN_LOADING * levels.mean() + 1e-12))
         self.unmixing, self.mixing = np.zeros((2, len(good), len(levels)), np.float32)
         self.unmixing[good], self.mixing[good] = basis @ axes / spread / scale, basis @ axes * spread * scale
+        yield
         self._separate_slopes(blocks)
         unmixing = self.unmixing.astype(float)
         self.visual_scatter = unmixing.T @ (0 * unmixing if self._visual is None else self._visual @ unmixing)
+        yield
 
     def past_sources(self, until: int) -> dict[int, np.ndarray]:
         """Source spectra (bin, source), NaN at stimulus lines, of the windows that ended by a grid index."""
         return {index: spectrum for index, spectrum in self._sources.items() if index <= until}
-
-    def _covariances(self, spectrum: np.ndarray, is_line: np.ndarray) -> np.ndarray:
-        in_band = within(self.bins_hz, _SPATIAL_BAND_HZ)
-        bins_hz, band = self.bins_hz[in_band], spectrum[in_band].astype(complex)
-        is_background = ~(is_line[in_band] | within(bins_hz, _ALPHA_HZ))
-        band *= np.sqrt(bins_hz)[:, None]
-        power = band.real**2 + band.imag**2
-        bin_power = (power / np.maximum(power.mean(axis=0), 1e-80)).sum(axis=1)
-        # Every bin counts alike, so no narrow peak can shape the background.
-        even = band[is_background] * np.sqrt(np.median(bin_power) / (bin_power[is_background, None] + 1e-30))
-        return np.array((real_gram(band), real_gram(even)))
 
     def _separate_slopes(self, blocks: list[_Block]) -> None:
         """Turn the sources so that slow and fast background part, and give each its own slope."""

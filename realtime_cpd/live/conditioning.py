@@ -2,7 +2,7 @@
 
 import copy
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -17,6 +17,7 @@ from realtime_cpd.live.grid import Window, edge_taper
 from realtime_cpd.signals import Channel, SensorType
 
 _LEAST_CLEAN_SHARE = 0.6
+_SAMPLES_A_STEP = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +59,7 @@ class Conditioner:
         self.backgrounds: dict[SensorType, Background] = {}
         self._n_samples = n_samples
         self._index = self._learnt_at = 0
-        self._outdated: list[SensorType] = []
-        self._refitted: dict[SensorType, Background] = {}
+        self._refit: Iterator[None] = iter(())
         self._sources, self._projected = Ring(1, 1), (-1, 0)
         self._present: tuple[SensorType, ...] = ()
         self._levels: tuple[object, np.ndarray] = (None, np.empty(0))
@@ -71,35 +71,31 @@ class Conditioner:
         changed = [
             k for k, good in window.good.items() if good.tobytes() != self.backgrounds[k].good.tobytes()
         ]
+        n_steps = max(1, (index - self._index) // _SAMPLES_A_STEP)
         is_due = index - self._learnt_at >= self._n_samples and window.clean_share > _LEAST_CLEAN_SHARE
         if is_due or not all(self.backgrounds[kind].knows(window.good[kind]) for kind in changed):
             for kind, good in window.good.items():
                 self.backgrounds[kind].learn(window.samples[kind], good, _taper(window), stims_hz, index)
-            # With hops as long as the window, the last refit is still waiting.
-            while self._outdated or self._refitted:
-                self._go_on_refitting()
-            self._learnt_at, self._outdated = index, [kind for kind in window.good if kind not in changed]
-        elif not changed:
-            self._go_on_refitting()
+            self._learnt_at, self._refit = index, self._refit_in_steps(window.good)
+            n_steps = 0 if n_steps == 1 else n_steps
+        if changed:
+            self._refit = iter(())
         for kind in changed:
             self.backgrounds[kind].fit(window.good[kind])
-            self._refitted.pop(kind, None)
+        for _ in itertools.islice(self._refit, n_steps):
+            pass
         if changed or tuple(window.good) != self._present:
             self._present = tuple(window.good)
             self.revision += 1
         self._index = index
 
-    def _go_on_refitting(self) -> None:
-        """One type a hop, and a last hop to put them all to use, so that no hop is slow."""
-        if self._outdated:
-            kind = self._outdated.pop()
-            refitted = self._refitted[kind] = copy.copy(self.backgrounds[kind])
-            if refitted.knows(refitted.good):
-                refitted.fit(refitted.good)
-        elif self._refitted:
-            self.backgrounds |= self._refitted
-            self._refitted = {}
-            self.revision += 1
+    def _refit_in_steps(self, good: Mapping[SensorType, np.ndarray]) -> Iterator[None]:
+        """Spread over hops, so that none is slow. The old models serve until all new ones are whole."""
+        refitted = {kind: copy.copy(self.backgrounds[kind]) for kind in good}
+        for kind, background in refitted.items():
+            yield from background.fit_in_steps(good[kind])
+        self.backgrounds |= refitted
+        self.revision += 1
 
     def sources(self, window: Window, plan: MorletPlan) -> Sources:
         """Of the window that `learn` saw last. The arrays are valid until the next hop."""

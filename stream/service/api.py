@@ -7,11 +7,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from realtime_cpd.errors import InputError
 from realtime_cpd.live.results import HopResult
 from stream.files.open import open_recording
 from stream.lsl.library import confine_to_this_machine
-from stream.messages import Finished, Notice, Update
+from stream.messages import Notice, Update
 from stream.service.jobs import LiveJob
 from stream.service.process import start_service
 from stream.settings import Settings, load_settings
@@ -87,16 +86,10 @@ def _pending(pipeline: "Pipeline") -> Iterator[HopResult]:
 def _live_results(job: LiveJob) -> Iterator[HopResult]:
     feed = start_service(job)
     try:
-        while True:
-            was_alive, updates = feed.is_alive(), feed.drain(0.1)
-            if not (was_alive or updates):
-                raise RuntimeError("the service ended unexpectedly")
-            for update in updates:
-                if isinstance(update, Finished):
-                    return
-                if isinstance(update, HopResult):
-                    yield update
-                _pass_on(update)
+        for update in feed.updates():
+            if isinstance(update, HopResult):
+                yield update
+            _pass_on(update)
     finally:
         feed.stop()
 
@@ -104,8 +97,6 @@ def _live_results(job: LiveJob) -> Iterator[HopResult]:
 def _pass_on(update: Update) -> None:
     if not isinstance(update, Notice):
         return
-    if update.level == "error":
-        raise InputError(update.text)
     if update.level == "warning":
         warnings.warn(update.text, stacklevel=3)
     else:

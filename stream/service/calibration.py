@@ -53,24 +53,19 @@ def calibrate_live(
     feed.send(StartCalibration())
     is_finishing = False
     try:
-        while True:
-            was_alive, updates = feed.is_alive(), feed.drain(0.1)
-            if not (was_alive or updates):
-                raise RuntimeError("the service ended unexpectedly")
-            for update in updates:
-                match update:
-                    case AlphaPeak():
-                        return update
-                    case Notice("error", text):
-                        raise InputError(text)
-                    case Notice(_, text):
-                        say(text)
-                    case HopResult(time_s) if not is_finishing:
-                        progress(time_s)
-                        if is_finishing := time_s >= duration_s:
-                            feed.send(FinishCalibration())
+        for update in feed.updates():
+            match update:
+                case AlphaPeak():
+                    return update
+                case Notice(_, text):
+                    say(text)
+                case HopResult(time_s) if not is_finishing:
+                    progress(time_s)
+                    if is_finishing := time_s >= duration_s:
+                        feed.send(FinishCalibration())
     finally:
         feed.stop()
+    raise RuntimeError("the service ended before the calibration")
 
 
 def _quick(settings: Settings) -> Settings:

@@ -1,8 +1,10 @@
 """Starts the service in a process of its own, where no display can hold it up."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
-from stream.messages import Command, Started, Update
+from realtime_cpd.errors import InputError
+from stream.messages import Command, Finished, Notice, Started, Update
 from stream.service.child import Parent, start_child
 from stream.service.jobs import Job, LiveJob, ReplayJob
 
@@ -23,6 +25,19 @@ class ServiceFeed:
             if isinstance(update, Started):
                 self.out_dir = update.out_dir
         return updates
+
+    def updates(self) -> Iterator[Update]:
+        """Wait for each update until the service has finished. Its error is raised."""
+        while True:
+            was_alive, updates = self.is_alive(), self.drain(0.1)
+            if not (was_alive or updates):
+                raise RuntimeError("the service ended unexpectedly")
+            for update in updates:
+                if isinstance(update, Finished):
+                    return
+                if isinstance(update, Notice) and update.level == "error":
+                    raise InputError(update.text)
+                yield update
 
     def send(self, command: Command) -> None:
         self._child.send(command)

@@ -98,7 +98,7 @@ class GridBuffer:
         samples = self._clean(samples, codes)
         flags = self.detector.flags(samples, codes)
         self._flags.append(flags)
-        self._is_flagged.append(flags.any(axis=1, keepdims=True))
+        self._is_flagged.append(flags.max(axis=1, keepdims=True) > 0)
         for kind, picks in self._picks.items():
             self._rings[kind].append(samples[:, picks])
         self.index = stop

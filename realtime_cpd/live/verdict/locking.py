@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
 
 from realtime_cpd.live.background import real_gram
 from realtime_cpd.live.conditioning import Conditioner
@@ -107,7 +108,8 @@ def _focus(
         patterns = np.array(earlier_responses) @ whitener.T
         patterns /= np.linalg.norm(patterns, axis=1, keepdims=True) + 1e-100
         expected += (patterns.conj().T @ patterns).real
-    return whitener.T @ np.linalg.eigh(expected)[1][:, -N_FOCUSED:]
+    strongest = (len(expected) - N_FOCUSED, len(expected) - 1)
+    return whitener.T @ linalg.eigh(expected, subset_by_index=strongest, check_finite=False)[1]
 
 
 def _past_noise(conditioner: Conditioner, freq_hz: float) -> tuple[np.ndarray, int, np.ndarray]:
