@@ -32,6 +32,7 @@ _config = Path(_config_dir.name) / "lsl_api.cfg"
 _config.write_text(LOOPBACK_CONFIG)
 os.environ["LSLAPICFG"] = str(_config)
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # More only slow these small problems down.
 
 settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -42,9 +42,7 @@ def main() -> None:
     except OSError as error:
         if error.filename is None:
             raise
-        _refuse(
-            f"cannot use {error.filename}: {error.strerror}. Check the path, its permissions and the disk"
-        )
+        _refuse(f"cannot use {error.filename}: {error.strerror}. Check the path and its permissions")
 
 
 def _refuse(message: str) -> None:

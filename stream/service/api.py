@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from threadpoolctl import ThreadpoolController
+
 from realtime_cpd.live.results import HopResult
 from stream.files.open import open_recording
 from stream.lsl.library import confine_to_this_machine
@@ -65,20 +67,22 @@ def results_of(source: Source, settings: Settings) -> Iterator[HopResult]:
     """Every result of a source that ends, in this process."""
     from stream.service.pipeline import Pipeline
 
-    pipeline = Pipeline(source.streams, settings, average_trains=False)
+    pipeline, blas = Pipeline(source.streams, settings, average_trains=False), ThreadpoolController()
     try:
         while (chunks := source.read(0.0)) is not None:
             pipeline.push(chunks)
-            yield from _pending(pipeline)
+            yield from _pending(pipeline, blas)
         pipeline.flush()
-        yield from _pending(pipeline)
+        yield from _pending(pipeline, blas)
     finally:
         source.close()
 
 
-def _pending(pipeline: "Pipeline") -> Iterator[HopResult]:
-    while pipeline.pending_hops:
-        yield pipeline.step()
+def _pending(pipeline: "Pipeline", blas: ThreadpoolController) -> Iterator[HopResult]:
+    # One thread, as in the service: it is faster at these sizes, and rounds alike.
+    with blas.limit(limits=1):
+        results = [pipeline.step() for _ in range(pipeline.pending_hops)]
+    yield from results
     for update in pipeline.take_news():
         _pass_on(update)
 

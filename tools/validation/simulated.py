@@ -127,6 +127,6 @@ def _off_nominal() -> Iterator[Figure]:
 
 def _meg_and_eeg() -> Iterator[Figure]:
     for name, signals in (("EEG alone", (0,)), ("MEG alone", (1,)), ("MEG and EEG", (0, 1))):
-        people = (Participant("paper", seed, response_gain=WEAK_GAIN, sfreq=250) for seed in range(10))
+        people = (Participant("paper", seed, response_gain=WEAK_GAIN, sfreq=250) for seed in range(30))
         windows = [window for person in people for window in _last_windows(person, 15.0, signals)]
         yield Figure(f"weak response, {name}: entrained", percent(r.state == "entrained" for r in windows))
