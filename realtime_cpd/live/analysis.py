@@ -7,7 +7,7 @@ import numpy as np
 
 from realtime_cpd.live.conditioning import Conditioner, Sources, plain_coefficients
 from realtime_cpd.live.factored.decompose import Decomposer
-from realtime_cpd.live.factored.plan import morlet_plan, widened_band
+from realtime_cpd.live.factored.plan import MorletPlan, morlet_plan, widened_band
 from realtime_cpd.live.feedback import THETA_SPAN_S, feedback
 from realtime_cpd.live.front.buffer import GridBuffer
 from realtime_cpd.live.grid import Window, to_samples
@@ -44,7 +44,8 @@ class Analyser:
         self._conditioner = Conditioner(channels, self._n_samples, max_hz)
         self.judge = Judge(settings, self._conditioner, buffer.delay_s)
         self._decomposer, self._tracker, self._rhythm = Decomposer(), Tracker(), Latch(_RHYTHM_DWELL_S)
-        self._band_hz = widened_band(settings.band_hz, None, max_hz)
+        self._plan = self._plan_for(None)
+        self._planned_hz: float | None = None
         self._feedback = Feedback()
         self._previous_s, self._is_blanked = 0.0, False
         self._traced = {kind: _spread_front_to_back(group) for kind, group in channels.items()}
@@ -65,10 +66,10 @@ class Analyser:
                 alpha_hz=self.alpha_hz,
             )
         conditioner, settings = self._conditioner, self._settings
-        if stim_hz is not None:
+        if stim_hz not in (None, self._planned_hz):
             # The band stays wide between trains: the window still holds the last one.
-            self._band_hz = widened_band(settings.band_hz, stim_hz, conditioner.max_hz)
-        plan = morlet_plan(self._band_hz, self._n_samples, settings)
+            self._plan, self._planned_hz = self._plan_for(stim_hz), stim_hz
+        plan = self._plan
         trains = self._schedule.between(time_s - settings.window_s, time_s)
         conditioner.learn(window, self._buffer.index, [train.stim_hz for train in trains])
         sources = conditioner.sources(window, plan)
@@ -121,6 +122,10 @@ class Analyser:
             times_s=plan.times_s,
             traces=self._traces(window),
         )
+
+    def _plan_for(self, stim_hz: float | None) -> MorletPlan:
+        band_hz = widened_band(self._settings.band_hz, stim_hz, self._conditioner.max_hz)
+        return morlet_plan(band_hz, self._n_samples, self._settings)
 
     def _is_artifact(self, window: Window) -> bool:
         """An artefact is under way, or blanking has left too little of the window."""

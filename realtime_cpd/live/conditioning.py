@@ -62,6 +62,7 @@ class Conditioner:
         self._refit: Iterator[None] = iter(())
         self._sources, self._projected = Ring(1, 1), (-1, 0)
         self._present: tuple[SensorType, ...] = ()
+        self._gains: tuple[object, np.ndarray] = (None, np.empty(0))
         self._levels: tuple[object, np.ndarray] = (None, np.empty(0))
 
     def learn(self, window: Window, index: int, stims_hz: Sequence[float]) -> None:
@@ -118,10 +119,12 @@ class Conditioner:
 
     def coefficients(self, sources: Sources, plan: MorletPlan) -> Coefficients:
         """Whitened, and tilted so that noise makes equally strong components at every frequency."""
-        tilt, levels = _tilt(plan), sources.levels[plan.bins]
+        tilt = _tilt(plan)
+        if self._gains[0] != (key := (plan, self.revision)):
+            self._gains = (key, tilt / sources.levels[plan.bins])
         return Coefficients(
             tensors={kind: sources.spectrum[plan.bins, own] * tilt for kind, own in sources.columns.items()},
-            gains={kind: tilt / levels[:, own] for kind, own in sources.columns.items()},
+            gains={kind: self._gains[1][:, own] for kind, own in sources.columns.items()},
             mixing={kind: self.backgrounds[kind].mixing for kind in sources.columns},
             sine_energy=plan.n_fft / 4,
         )

@@ -1,5 +1,6 @@
 """A decomposition's terms in the user's words: hertz, seconds and sensor units."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -28,37 +29,62 @@ class Term:
 def describe(fit: WindowFit, source: Coefficients, good: Mapping[SensorType, np.ndarray]) -> list[Term]:
     """The terms that have any weight, strongest first."""
     plan, tensors = fit.plan, fit.tensors
-    weights = np.zeros(2)
-    power, spectra = np.zeros((2, len(plan.bins_hz))), np.zeros((2, len(plan.freqs_hz)))
-    courses = {}
-    for kind, tensor in tensors.items():
-        weights += tensor.weights / len(tensors)
-        _add_power(tensor.time, tensor.weights, power)
-        spectra += tensor.weights[:, None] * _magnitudes(tensor.freq, plan.to_freqs)
-        courses[kind] = _peak_one(_magnitudes(tensor.time, plan.to_times))
+    weights, power = np.zeros(2), np.zeros((2, len(plan.bins_hz)))
+    spectra = np.zeros((2, len(plan.freqs_hz)))
+    courses = {
+        kind: _add_signatures(
+            t.freq, t.time, t.weights, plan.to_freqs, plan.to_times, weights, power, spectra
+        )
+        for kind, t in tensors.items()
+    }
     _peak_one(spectra)
 
-    terms = []
-    for r in (0, 1) if weights[0] >= weights[1] else (1, 0):
-        if not weights[r] > _SMALLEST_WEIGHT:
+    terms, shares = [], (weights / len(tensors)).tolist()
+    for r in (0, 1) if shares[0] >= shares[1] else (1, 0):
+        if not shares[r] > _SMALLEST_WEIGHT:
             continue
         freq_hz, peak = _centre_frequency(power[r], plan.bins_hz)
-        maps = {}
+        unit_norm, maps = math.sqrt(source.sine_energy * plan.bin_energy[peak]), {}
         for kind, tensor in tensors.items():
-            amplitude = tensor.weights[r] * tensor.norm / np.sqrt(source.sine_energy * plan.bin_energy[peak])
-            pattern, mixing = amplitude * tensor.channel[r] / source.gains[kind][peak], source.mixing[kind]
-            maps[kind] = real_map(pattern if mixing is None else mixing @ pattern, good[kind])
-        terms.append(
-            Term(freq_hz, float(weights[r]), spectra[r], maps, {k: c[r] for k, c in courses.items()})
-        )
+            amplitude = float(tensor.weights[r]) * tensor.norm / unit_norm
+            pattern, mixing = tensor.channel[r] * (amplitude / source.gains[kind][peak]), source.mixing[kind]
+            maps[kind] = real_map(pattern if mixing is None else _mix(mixing, pattern), good[kind])
+        terms.append(Term(freq_hz, shares[r], spectra[r], maps, {k: c[r] for k, c in courses.items()}))
     return terms
 
 
 @kernel
-def _add_power(factor: np.ndarray, weights: np.ndarray, power: np.ndarray) -> None:
+def _add_signatures(
+    freq: np.ndarray,
+    time: np.ndarray,
+    own_weights: np.ndarray,
+    to_freqs: np.ndarray,
+    to_times: np.ndarray,
+    weights: np.ndarray,
+    power: np.ndarray,
+    spectra: np.ndarray,
+) -> np.ndarray:
+    """Add one tensor's part to `weights`, `power` and `spectra`. Returns its time courses."""
+    magnitudes = _magnitudes(freq, to_freqs)
     for r in range(2):
+        weights[r] += own_weights[r]
         for k in range(power.shape[1]):
-            power[r, k] += weights[r] ** 2 * (factor[r, k].real ** 2 + factor[r, k].imag ** 2)
+            power[r, k] += own_weights[r] ** 2 * (time[r, k].real ** 2 + time[r, k].imag ** 2)
+        for f in range(spectra.shape[1]):
+            spectra[r, f] += own_weights[r] * magnitudes[r, f]
+    return _peak_one(_magnitudes(time, to_times))
+
+
+@kernel
+def _mix(mixing: np.ndarray, pattern: np.ndarray) -> np.ndarray:
+    mixed = np.empty(len(mixing), np.complex128)
+    for c in range(len(mixing)):
+        real = imag = 0.0
+        for s in range(len(pattern)):
+            real += mixing[c, s] * pattern[s].real
+            imag += mixing[c, s] * pattern[s].imag
+        mixed[c] = complex(real, imag)
+    return mixed
 
 
 @kernel

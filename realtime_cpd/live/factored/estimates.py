@@ -143,7 +143,10 @@ def _keep_if_better(
     if share > explained[0] + _TIE:
         explained[0] = share
         for mode in range(3):
-            best[mode] = factor if mode == fitted else times(transforms[mode], bases[mode])
+            rows = factor if mode == fitted else times(transforms[mode], bases[mode])
+            for r in range(2):
+                for n in range(rows.shape[1]):
+                    best[mode, r, n] = rows[r, n]
 
 
 @kernel

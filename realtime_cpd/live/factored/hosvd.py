@@ -25,11 +25,11 @@ def own_bases(
             power[k] += float(coefficients[k, c].real) ** 2 + float(coefficients[k, c].imag) ** 2
         total += power[k] * overlap[k, k]
     norm = np.sqrt(total) + 1e-35
-    conjugate = np.empty((n_bins, n_channels), np.complex64)
+    scale, conjugate = np.float32(1 / norm), np.empty((n_bins, n_channels), np.complex64)
     for k in range(n_bins):
         bin_power[k] += power[k] / norm**2
         for c in range(n_channels):
-            coefficients[k, c] *= np.float32(1 / norm)
+            coefficients[k, c] *= scale
             conjugate[k, c] = coefficients[k, c].conjugate()
 
     gram = np.dot(coefficients, conjugate.T)

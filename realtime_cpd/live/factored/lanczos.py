@@ -5,8 +5,8 @@ import numpy as np
 from realtime_cpd.jit import kernel
 
 _MAX_STEPS = 40
-_FIRST_CHECK, _CHECK_EVERY = 6, 3
-_TOLERANCE = 5e-3
+_FIRST_CHECK, _CHECK_EVERY = 8, 4
+_TOLERANCE = 1e-2
 _SPARE_SHARE = 0.25
 
 

@@ -11,8 +11,9 @@ def times(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     product = np.zeros((left.shape[0], right.shape[1]), np.complex128)
     for row in range(left.shape[0]):
         for inner in range(left.shape[1]):
+            factor = left[row, inner]
             for column in range(right.shape[1]):
-                product[row, column] += left[row, inner] * right[inner, column]
+                product[row, column] += factor * right[inner, column]
     return product
 
 
@@ -22,8 +23,11 @@ def inner_products(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     products = np.zeros((2, 2), np.complex128)
     for r in range(2):
         for s in range(2):
+            real = imag = 0.0
             for n in range(left.shape[1]):
-                products[r, s] += left[r, n].conjugate() * right[s, n]
+                product = left[r, n].conjugate() * right[s, n]
+                real, imag = real + product.real, imag + product.imag
+            products[r, s] = complex(real, imag)
     return products
 
 

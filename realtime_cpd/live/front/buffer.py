@@ -60,7 +60,7 @@ class GridBuffer:
     def window(self, n_samples: int) -> Window:
         """The newest samples. A channel is good if it had no fault among them."""
         good = self._good_since <= self.index - n_samples
-        by_type = {kind: mask for kind, picks in self._picks.items() if (mask := good[picks]).any()}
+        by_type = {kind: mask for kind, picks in self._picks.items() if np.count_nonzero(mask := good[picks])}
         samples = {kind: self._rings[kind].newest(n_samples) for kind in by_type}
         return Window(
             samples,
@@ -100,7 +100,7 @@ class GridBuffer:
         self._flags.append(flags)
         self._is_flagged.append(flags.max(axis=1, keepdims=True) > 0)
         for kind, picks in self._picks.items():
-            self._rings[kind].append(samples[:, picks])
+            self._rings[kind].append(samples.take(picks, axis=1))
         self.index = stop
 
     def _drop_outliers(self) -> None:

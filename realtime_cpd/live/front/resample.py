@@ -50,8 +50,10 @@ class Resampler:
     def push(self, samples: np.ndarray, times: np.ndarray) -> None:
         """`samples` (float64) are consumed. Those that are no later than an earlier one are dropped."""
         previous_s = self._times[-1] if len(self._times) else -np.inf
-        steps = times - np.concatenate(((previous_s,), times[:-1]))
-        if not steps.min() > 0:
+        steps = times.copy()
+        steps[0] -= previous_s
+        steps[1:] -= times[:-1]
+        if not steps[steps.argmin()] > 0:
             latest = np.fmax.accumulate(np.concatenate(((previous_s,), times[:-1])))
             if (is_new := times > latest).any():
                 self.push(samples[is_new], times[is_new])
