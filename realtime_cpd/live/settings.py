@@ -28,7 +28,7 @@ class EngineSettings(BaseModel):
         default=True, description="Whiten against the background. false gives the paper's plain pipeline."
     )
     false_alarm_rate: float = Field(
-        default=0.03, gt=0, le=0.5, description="Share of windows without a response that may be entrained."
+        default=0.02, gt=0, le=0.5, description="Share of windows without a response that may be entrained."
     )
     alpha_hz: float | None = Field(
         default=None,
