@@ -5,6 +5,9 @@ from dataclasses import dataclass, fields
 
 from realtime_cpd.errors import InputError
 
+# The `response_gain` of a good responder, whose every train is found.
+CLEAR_GAIN = 2.5
+
 _LIMITS = {
     "alpha_hz": (1.0, 40.0),
     "theta_hz": (1.0, 40.0),

@@ -9,6 +9,7 @@ from realtime_cpd.live.engine import Engine
 from realtime_cpd.live.settings import EngineSettings
 from realtime_cpd.signals import Signal, Stimulus
 from stream.simulator.participant import Participant
+from stream.simulator.traits import CLEAR_GAIN
 
 Chunks = list[tuple[np.ndarray, np.ndarray]]
 
@@ -58,7 +59,7 @@ def time_hops(signals: Sequence[Signal], hops: Sequence[Chunks], settings: Engin
 def measure(
     preset: str = "paper", settings: EngineSettings | None = None, duration_s: float = 64.0
 ) -> dict[str, float]:
-    person, settings = Participant(preset, response_gain=2.5), settings or EngineSettings()
+    person, settings = Participant(preset, response_gain=CLEAR_GAIN), settings or EngineSettings()
     duration_s = max(duration_s, settings.window_s + 10 * settings.hop_s)
     times_ms = time_hops(person.signals, list(simulated_hops(person, duration_s, settings.hop_s)), settings)
     return {

@@ -16,6 +16,7 @@ from realtime_cpd.live.grid import GRID_SFREQ, Window, to_samples
 from realtime_cpd.live.settings import EngineSettings
 from realtime_cpd.signals import SensorType
 from stream.simulator.participant import Participant
+from stream.simulator.traits import CLEAR_GAIN
 
 Result = TypeVar("Result")
 # The peers get samples that are already decimated, as far as the band allows, and free of charge.
@@ -25,7 +26,7 @@ _N_HOPS = 100
 
 def measure(preset: str = "paper") -> dict[str, float]:
     """At the default window and band. The dense figures need tensorly."""
-    settings, person = EngineSettings(), Participant(preset, response_gain=2.5, blinks_per_min=0)
+    settings, person = EngineSettings(), Participant(preset, response_gain=CLEAR_GAIN, blinks_per_min=0)
     person.set_stimulus(10.0)
     recorded = person.advance(settings.window_s + _N_HOPS * settings.hop_s)
     on_grid = {

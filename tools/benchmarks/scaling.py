@@ -7,6 +7,7 @@ import numpy as np
 from realtime_cpd.live.settings import EngineSettings
 from realtime_cpd.signals import Channel, Signal
 from stream.simulator.participant import Participant
+from stream.simulator.traits import CLEAR_GAIN
 from tools.benchmarks.hop import simulated_hops, time_hops
 
 # Electrodes, magnetometers, gradiometers.
@@ -16,7 +17,7 @@ _DURATION_S = 40.0
 
 def measure() -> dict[str, float]:
     """All at 1 kHz. Gradiometers are made as differences of the simulated magnetometers."""
-    settings, person = EngineSettings(), Participant("paper", response_gain=2.5)
+    settings, person = EngineSettings(), Participant("paper", response_gain=CLEAR_GAIN)
     recorded = list(simulated_hops(person, _DURATION_S, settings.hop_s))
     eeg, meg = person.signals
     figures = {}

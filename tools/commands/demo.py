@@ -8,8 +8,6 @@ from typer import Option
 
 from tools import options
 
-_GOOD_RESPONDER = 2.5
-
 
 def command(
     headless: options.Headless = False,
@@ -38,14 +36,12 @@ def command(
     from stream.simulator.publisher import start_simulator
     from stream.simulator.scenario import Scenario
     from stream.simulator.schedule import Schedule
-    from stream.simulator.traits import Traits
+    from stream.simulator.traits import CLEAR_GAIN, Traits
     from tools.launch import launch
 
     schedule = Schedule() if stim_freq is None else Schedule((stim_freq,))
     # A name of its own, since other streams, or another demo, may be around.
-    scenario = Scenario(
-        preset, seed, Traits(response_gain=_GOOD_RESPONDER), schedule, name=f"demo{os.getpid()}"
-    )
+    scenario = Scenario(preset, seed, Traits(response_gain=CLEAR_GAIN), schedule, name=f"demo{os.getpid()}")
     settings = load_settings(
         config, channels=channels, window=window, hop=hop, band=band, alpha_freq=alpha_freq
     )

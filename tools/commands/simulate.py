@@ -60,13 +60,20 @@ def command(
     from stream.simulator.export import write_recording
     from stream.simulator.scenario import Scenario
     from stream.simulator.schedule import Schedule
+    from stream.simulator.traits import CLEAR_GAIN
     from tools.number_lists import parse_numbers
 
     freqs_hz = () if stim_freq.lower() == "none" else parse_numbers(stim_freq, "--stim-freq")
     scenario = Scenario(
         preset=preset,
         seed=seed,
-        traits=parse_traits([*(trait or []), *([] if alpha_freq is None else [f"alpha_hz={alpha_freq}"])]),
+        traits=parse_traits(
+            [
+                f"response_gain={CLEAR_GAIN}",
+                *(trait or []),
+                *([] if alpha_freq is None else [f"alpha_hz={alpha_freq}"]),
+            ]
+        ),
         schedule=Schedule(freqs_hz, trains, flashes, rest),
         duration_s=duration,
         sfreq=sfreq,

@@ -9,9 +9,10 @@ from realtime_cpd.live.results import HopResult
 from realtime_cpd.live.settings import EngineSettings
 from realtime_cpd.signals import Stimulus
 from stream.simulator.participant import Participant
+from stream.simulator.traits import CLEAR_GAIN
 from tools.validation.figure import Figure, percent
 
-CLEAR_GAIN, WEAK_GAIN = 2.5, 0.7
+WEAK_GAIN = 0.7
 _SEEDS = range(6)
 _TRAIN_S, _PERIOD_S, _N_TRAINS = 4.0, 8.0, 10
 
