@@ -42,26 +42,40 @@ def flank_bins(n_samples: int, stim_hz: float, harmonic: int, stop_bands: np.nda
 
 
 @kernel
-def _waves(n_samples: int, freq_hz: float, reach: int) -> np.ndarray:
-    """(cosine of each bin and then minus its sine, time). Each pass doubles the times that are known."""
-    n_bins = 2 * reach + 1
-    waves = np.empty((2 * n_bins, n_samples), np.float32)
+def _fourier_bins(samples: np.ndarray, freq_hz: float, reach: int) -> np.ndarray:
+    """Sums (bin, column). About the middle sample cosines are even and sines odd, which halves the work."""
+    (n_samples, n_columns), n_bins, half = samples.shape, 2 * reach + 1, (len(samples) + 1) // 2
+    even, odd = np.empty((half, n_columns), np.float32), np.empty((half, n_columns), np.float32)
+    for n in range(half):
+        later, earlier = samples[n_samples - half + n], samples[half - 1 - n]
+        share = np.float32(0.5 if n == 0 and n_samples % 2 else 1.0)
+        for c in range(n_columns):
+            even[n, c], odd[n, c] = share * (later[c] + earlier[c]), later[c] - earlier[c]
+    cosines, sines = np.empty((n_bins, half), np.float32), np.empty((n_bins, half), np.float32)
+    angles = np.empty(n_bins)
     for j in range(n_bins):
-        real, imag, known = waves[j], waves[n_bins + j], 1
-        real[0], imag[0] = 1.0, 0.0
-        turn = np.exp(-2j * np.pi * (freq_hz / GRID_SFREQ + (j - reach) / n_samples))
-        while known < n_samples:
-            cosine, sine, new_real, new_imag = (
-                np.float32(turn.real),
-                np.float32(turn.imag),
-                real[known:],
-                imag[known:],
-            )
-            for n in range(min(known, n_samples - known)):
-                new_real[n] = real[n] * cosine - imag[n] * sine
-                new_imag[n] = real[n] * sine + imag[n] * cosine
-            known, turn = 2 * known, turn * turn
-    return waves
+        angles[j] = -2 * np.pi * (freq_hz / GRID_SFREQ + (j - reach) / n_samples)
+        _fill_wave(cosines[j], sines[j], angles[j], 0.0 if n_samples % 2 else 0.5)
+    real, imag, sums = np.dot(cosines, even), np.dot(sines, odd), np.empty((n_bins, n_columns), np.complex128)
+    for j in range(n_bins):
+        to_start = np.exp(0.5j * angles[j] * (n_samples - 1))
+        for c in range(n_columns):
+            sums[j, c] = to_start * complex(real[j, c], imag[j, c])
+    return sums
+
+
+@kernel
+def _fill_wave(real: np.ndarray, imag: np.ndarray, angle: float, first: float) -> None:
+    """Each pass doubles the part that is known."""
+    real[0], imag[0] = np.cos(angle * first), np.sin(angle * first)
+    known, turn = 1, np.exp(1j * angle)
+    while known < len(real):
+        cosine, sine = np.float32(turn.real), np.float32(turn.imag)
+        new_real, new_imag = real[known:], imag[known:]
+        for n in range(min(known, len(new_real))):
+            new_real[n] = real[n] * cosine - imag[n] * sine
+            new_imag[n] = real[n] * sine + imag[n] * cosine
+        known, turn = 2 * known, turn * turn
 
 
 @kernel
@@ -71,27 +85,20 @@ def bins_around(flat: np.ndarray, freq_hz: float, reach: int) -> np.ndarray:
     Blanking smears a line over its neighbours; that part is taken out of them again.
     """
     n_samples, n_sources = flat.shape[0], flat.shape[1] - 1
-    n_bins = 2 * reach + 1
-    waves = _waves(n_samples, freq_hz, reach)
-    parts = np.dot(waves, flat)
-    smear, total = np.zeros(n_bins, np.complex128), 1e-9
+    weights, total = np.empty((n_samples, 1), np.float32), 1e-9
     for n in range(n_samples):
-        total += flat[n, n_sources]
+        weights[n, 0] = flat[n, n_sources]
+        total += weights[n, 0]
+    sums, smears = _fourier_bins(flat, freq_hz, reach), np.zeros((2 * reach + 1, 1), np.complex128)
     if total < n_samples - 2:
-        carrier = np.empty((n_samples, 2), np.float32)
-        for n in range(n_samples):
-            weight = flat[n, n_sources] / total
-            carrier[n, 0], carrier[n, 1] = weight * waves[reach, n], -weight * waves[n_bins + reach, n]
-        sums = np.dot(waves, carrier)
-        for j in range(n_bins):
-            smear[j] = complex(sums[j, 0] - sums[n_bins + j, 1], sums[j, 1] + sums[n_bins + j, 0])
-    smear[reach] = 0
-    bins = np.empty((n_bins, n_sources), np.complex128)
-    for j in range(n_bins):
-        scale = 1 / np.sqrt(total * max(0.05, 1 - abs(smear[j]) ** 2))
+        smears = _fourier_bins(weights, 0.0, reach)
+        smears[reach, 0] = 0
+    bins = np.empty((len(sums), n_sources), np.complex128)
+    for j in range(len(sums)):
+        smear = smears[j, 0] * (1 / total)
+        scale = 1 / np.sqrt(total * max(0.05, 1 - smear.real**2 - smear.imag**2))
         for s in range(n_sources):
-            line = complex(parts[reach, s], parts[n_bins + reach, s])
-            bins[j, s] = scale * (complex(parts[j, s], parts[n_bins + j, s]) - smear[j] * line)
+            bins[j, s] = scale * (sums[j, s] - smear * sums[reach, s])
     return bins
 
 

@@ -97,13 +97,14 @@ def _test(
     leniency = _line_like(NARROWEST_ALPHA_HZ if site.is_in_alpha else NARROWEST_OTHER_HZ, n_samples)
     p_locked = (1 + share / max(1e-12, 1 - share) / leniency) ** (-2 * N_NEAR)
     line_filter, earlier = filter_and_excess(white, whitener, power * noise, site.past_excess)
-    p_value = max(p_of_power(1), p_locked)
+    p_power = p_of_power(1)
+    p_value = max(p_power, p_locked)
     # Without a rhythm beside the line, its power alone is evidence, and far more sensitive. In the alpha
     # band, one window cannot rule out such a rhythm: that takes earlier ones too.
-    if not site.is_in_alpha or site.n_past:
+    if p_locked > p_power and (not site.is_in_alpha or site.n_past):
         allowance = _ALLOWANCE_AMONG_RHYTHMS if site.is_among_rhythms else _ALLOWANCE_ELSEWHERE
         rhythm = max(0, near / noise / allowance - 1, earlier)
-        p_value = min(p_value, p_of_power(1 + leniency * rhythm))
+        p_value = min(p_value, p_of_power(1 + leniency * rhythm) if rhythm else p_power)
     return max(p_value, _SMALLEST_P), offset, line_filter
 
 
