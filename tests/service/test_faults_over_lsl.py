@@ -70,7 +70,8 @@ def test_the_stimulus_begins_at_its_true_time_on_the_receivers_clock(rigs, name)
     rig = rigs[name]
     first = next(result for result in rig.results if result.stim_hz)
     onset_stamp = rig.origin_s + rig.scenario.schedule.first_onset_s
-    delay_s = 0.5 if "arrival" in rig.text else 0.03  # Arrival is as late as the machine is busy.
+    # Arrival is as late as the machine is busy. test_sender_clock.py checks it exactly, with made-up times.
+    delay_s = 1.5 if "arrival" in rig.text else 0.03
     assert -0.03 < rig.stamps[first.time] - onset_stamp < HOP_S + delay_s
 
 
