@@ -13,6 +13,7 @@ from stream.simulator.faults import Faults
 from tests.service.rig import HOP_S, STIM_HZ, Rig, scenario_of
 
 ONSET_S, DURATION_S = 8.0, 11.5
+N_BATCHES = 4
 # name: the faults, and words that the operator must be told
 CASES = {
     "jitter": ({"eeg": Faults(jitter_s=0.02, backward_share=0.04, drift_ppm=100)}, ""),
@@ -36,17 +37,21 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 @pytest.fixture(scope="module")
 def rigs(tmp_path_factory):
-    """All cases run side by side, since each takes its real time."""
+    """Each case takes its real time, so a few run side by side. More would make the senders fall behind."""
     compile_kernels()
     folder, rigs = tmp_path_factory.mktemp("runs"), {}
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("stream.service.live_loop.MAX_BACKLOG_S", 100.0)  # A busy machine must not skip hops.
         patch.setattr("stream.simulator.broadcast._PACKET_S", 0.04)  # Half the work.
-        for name, (faults, _) in CASES.items():
-            scenario = scenario_of(name, ONSET_S, "small" if name == "modality" else "eeg4", **faults)
-            rigs[name] = Rig(scenario, folder / name, DURATION_S)
-        for rig in rigs.values():
-            rig.finish()
+        names = list(CASES)
+        for batch in (names[start::N_BATCHES] for start in range(N_BATCHES)):
+            for name in batch:
+                preset = "small" if name == "modality" else "eeg4"
+                rigs[name] = Rig(
+                    scenario_of(name, ONSET_S, preset, **CASES[name][0]), folder / name, DURATION_S
+                )
+            for name in batch:
+                rigs[name].finish()
     return rigs
 
 
