@@ -105,7 +105,7 @@ class Rig(Heard):
         self.scenario, self.out_dir = scenario, out_dir
         self.stopping = threading.Event()
         self.stamps = {}
-        self.error = self.origin_s = None
+        self.error = self.origin_s = self._loop = None
         self._job = LiveJob(settings_for(scenario), out_dir, duration_s)
         self._threads = [threading.Thread(target=target, daemon=True) for target in (self._serve, self._send)]
         for thread in self._threads:
@@ -136,14 +136,21 @@ class Rig(Heard):
         try:
             outputs = Unpublished(self.updates.append)
             with closing(outputs), closing(LiveLoop(self._job, self, outputs)) as loop:
+                self._loop = loop
                 loop.run()
         except Exception as error:
             self.error = error
+
+    def _has_clock_offsets(self):
+        """LSL's first offset can take seconds, and a stream that waits for it joins the run late."""
+        source = self._loop and self._loop._source
+        return not (source and any(c.receiver.is_measuring_offset for c in list(source.connections)))
 
     def _send(self):
         with closing(Broadcast(self.scenario)) as broadcast:
             is_twin = any(faults.twin for faults in self.scenario.faults.values())
             wait_for(lambda: is_twin or broadcast.has_consumers() or self.stopping.is_set())
+            wait_for(self._has_clock_offsets)
             self.origin_s = broadcast.begin()
             while not self.stopping.is_set() and broadcast.send_next():
                 pass
