@@ -170,8 +170,10 @@ class Intake:
     def _watch_lanes(self, heard: Sequence[Lane], blocks: Sequence[Block]) -> None:
         # Counted in samples, so that a gap in all streams does not pass for the silence of one.
         passed_s = max((len(block.times) / self.lanes[block.signal].sfreq for block in blocks), default=0.0)
+        # At the start all previews come out at once, also those of lanes that sent nothing just now.
+        delivering = [self.lanes[block.signal] for block in blocks if len(block.times)]
         for lane in self.lanes:
-            lane.silent_s = 0.0 if lane in heard else lane.silent_s + passed_s
+            lane.silent_s = 0.0 if lane in heard or lane in delivering else lane.silent_s + passed_s
             if lane.silent_s > self.patience_s:
                 lane.absent_until_s = max(lane.absent_until_s, self.now_s)
                 lane.behind_since_s = None
