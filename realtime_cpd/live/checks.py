@@ -43,7 +43,7 @@ def check_chunk(samples: np.ndarray, times: np.ndarray, signal: Signal) -> None:
             f"samples of shape {samples.shape} do not fit {times.size} times and {len(signal.channels)} "
             "channels: give a row for each time and a column for each channel"
         )
-    if not np.isfinite(times).all():
+    if np.count_nonzero(np.isfinite(times)) < len(times):
         raise InputError("a sample's time is not a number: give seconds from the first sample")
 
 

@@ -114,8 +114,8 @@ class Conditioner:
         self._projected, samples = (self.revision, self._index), self._sources.newest(self._n_samples)
         levels = self._background_levels(plan)
         spectrum = fft.rfft(_tapered(samples, _taper(window), plan.n_fft), axis=0, overwrite_x=True)
-        spectrum = _divided(spectrum, levels)
-        return Sources(samples, spectrum, levels, plan.all_bins_hz, columns)
+        spectrum = _divided(spectrum[: len(levels)], levels)
+        return Sources(samples, spectrum, levels, plan.used_bins_hz, columns)
 
     def coefficients(self, sources: Sources, plan: MorletPlan) -> Coefficients:
         """Whitened, and tilted so that noise makes equally strong components at every frequency."""
@@ -148,11 +148,9 @@ class Conditioner:
         blocks = [self.backgrounds[kind].visual_scatter for kind in self._present]
         return linalg.block_diag(*(block / (np.trace(block) + 1e-100) for block in blocks))
 
-    def to_sensors(self, pattern: np.ndarray) -> dict[SensorType, np.ndarray]:
-        """A pattern over the sources as one over each type's sensors, which outlasts a revision."""
-        mixings = [self.backgrounds[kind].mixing for kind in self._present]
-        parts = np.split(pattern, np.cumsum([mixing.shape[1] for mixing in mixings[:-1]], dtype=int))
-        return {kind: mixing @ part for kind, mixing, part in zip(self._present, mixings, parts, strict=True)}
+    def mixings(self) -> dict[SensorType, np.ndarray]:
+        """For `to_sensors`."""
+        return {kind: self.backgrounds[kind].mixing for kind in self._present}
 
     def to_sources(self, pattern: Mapping[SensorType, np.ndarray]) -> np.ndarray:
         unmixings = {kind: self.backgrounds[kind].unmixing for kind in self._present}
@@ -161,10 +159,16 @@ class Conditioner:
         )
 
     def _background_levels(self, plan: MorletPlan) -> np.ndarray:
-        if self._levels[0] != (key := (plan.n_fft, self.revision)):
-            powers = [self.backgrounds[kind].slope.power(plan.all_bins_hz) for kind in self._present]
+        if self._levels[0] != (key := (plan, self.revision)):
+            powers = [self.backgrounds[kind].slope.power(plan.used_bins_hz) for kind in self._present]
             self._levels = (key, np.sqrt(np.concatenate(powers, axis=1)).astype(np.float32))
         return self._levels[1]
+
+
+def to_sensors(pattern: np.ndarray, mixings: Mapping[SensorType, np.ndarray]) -> dict[SensorType, np.ndarray]:
+    """A pattern over the sources as one over each type's sensors, which outlasts a revision."""
+    parts = np.split(pattern, np.cumsum([mixing.shape[1] for mixing in mixings.values()])[:-1])
+    return {kind: mixing @ part for (kind, mixing), part in zip(mixings.items(), parts, strict=True)}
 
 
 def plain_coefficients(window: Window, plan: MorletPlan) -> Coefficients:
@@ -191,7 +195,8 @@ def _tilt(plan: MorletPlan) -> np.ndarray:
 
 @kernel
 def _tapered(samples: np.ndarray, taper: np.ndarray, n_fft: int) -> np.ndarray:
-    padded = np.zeros((n_fft, samples.shape[1]), np.float32)
+    padded = np.empty((n_fft, samples.shape[1]), np.float32)
+    padded[len(samples) :] = 0
     for n in range(len(samples)):
         for c in range(samples.shape[1]):
             padded[n, c] = taper[n] * samples[n, c]

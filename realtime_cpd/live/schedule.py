@@ -2,9 +2,12 @@
 
 import bisect
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from operator import attrgetter
 
 from realtime_cpd.signals import Stimulus
+
+_onset_s = attrgetter("onset_s")
 
 
 @dataclass(frozen=True)
@@ -17,43 +20,36 @@ class Flicker:
 
 
 class Schedule:
+    """Stimuli are merged into trains as they arrive, so that a hop's cost does not grow with their number."""
+
     def __init__(self) -> None:
-        self._onsets: list[float] = []
         self._stimuli: list[Stimulus] = []
+        self._trains: list[Flicker] = []
 
     def add(self, stimulus: Stimulus) -> None:
-        place = bisect.bisect_left(self._onsets, stimulus.onset_s)
-        stop = bisect.bisect_right(self._onsets, stimulus.onset_s)
-        self._onsets[place:stop], self._stimuli[place:stop] = [stimulus.onset_s], [stimulus]
+        place = bisect.bisect_left(self._stimuli, stimulus.onset_s, key=_onset_s)
+        stop = bisect.bisect_right(self._stimuli, stimulus.onset_s, key=_onset_s)
+        self._stimuli[place:stop] = [stimulus]
+        self._merge_from(max(0, place - 1))
 
     def between(self, start_s: float, stop_s: float) -> list[Flicker]:
-        """The trains that overlap a stretch, oldest first. A repeated announcement continues its train."""
-        first = max(0, bisect.bisect_left(self._onsets, start_s) - 1)
-        while self._continues(first):
-            first -= 1
-        trains = []
-        while first < len(self._onsets) and self._onsets[first] < stop_s:
-            last = first
-            while self._continues(last + 1):
-                last += 1
-            stim_hz = self._stimuli[first].stim_hz
-            if stim_hz is not None and self._end_s(last) >= start_s:
-                trains.append(Flicker(stim_hz, self._onsets[first], self._end_s(last)))
-            first = last + 1
-        return trains
+        """The trains that overlap a stretch, oldest first."""
+        first = bisect.bisect_left(self._trains, start_s, key=attrgetter("end_s"))
+        return self._trains[first : bisect.bisect_left(self._trains, stop_s, key=_onset_s)]
 
     def at(self, time_s: float) -> Flicker | None:
         return next(iter(self.between(time_s - 1e-9, time_s - 1e-9)), None)
 
-    def _end_s(self, place: int) -> float:
-        duration_s = self._stimuli[place].duration_s
-        next_s = self._onsets[place + 1] if place + 1 < len(self._onsets) else math.inf
-        return min(next_s, self._onsets[place] + (duration_s or math.inf))
-
-    def _continues(self, place: int) -> bool:
-        return (
-            0 < place < len(self._onsets)
-            and self._stimuli[place].stim_hz is not None
-            and self._stimuli[place].stim_hz == self._stimuli[place - 1].stim_hz
-            and self._end_s(place - 1) == self._onsets[place]
-        )
+    def _merge_from(self, place: int) -> None:
+        """A repeated announcement continues its train."""
+        trains, stimuli = self._trains, self._stimuli[place:]
+        del trains[bisect.bisect_left(trains, stimuli[0].onset_s, key=_onset_s) :]
+        if trains and trains[-1].end_s > stimuli[0].onset_s:
+            trains[-1] = replace(trains[-1], end_s=stimuli[0].onset_s)
+        for stimulus, next_s in zip(stimuli, (*map(_onset_s, stimuli[1:]), math.inf), strict=True):
+            if stimulus.stim_hz is None:
+                continue
+            onset_s, end_s = stimulus.onset_s, stimulus.onset_s + (stimulus.duration_s or math.inf)
+            if trains and (trains[-1].stim_hz, trains[-1].end_s) == (stimulus.stim_hz, onset_s):
+                onset_s = trains.pop().onset_s
+            trains.append(Flicker(stimulus.stim_hz, onset_s, min(end_s, next_s)))

@@ -9,6 +9,7 @@ import numpy as np
 from realtime_cpd.jit import kernel
 from realtime_cpd.live.conditioning import Coefficients
 from realtime_cpd.live.factored.decompose import WindowFit
+from realtime_cpd.live.factored.pairs import real_times
 from realtime_cpd.signals import SensorType
 
 _SMALLEST_WEIGHT = 1e-3
@@ -48,7 +49,7 @@ def describe(fit: WindowFit, source: Coefficients, good: Mapping[SensorType, np.
         for kind, tensor in tensors.items():
             amplitude = float(tensor.weights[r]) * tensor.norm / unit_norm
             pattern, mixing = tensor.channel[r] * (amplitude / source.gains[kind][peak]), source.mixing[kind]
-            maps[kind] = real_map(pattern if mixing is None else _mix(mixing, pattern), good[kind])
+            maps[kind] = real_map(pattern if mixing is None else real_times(mixing, pattern), good[kind])
         terms.append(Term(freq_hz, shares[r], spectra[r], maps, {k: c[r] for k, c in courses.items()}))
     return terms
 
@@ -73,18 +74,6 @@ def _add_signatures(
         for f in range(spectra.shape[1]):
             spectra[r, f] += own_weights[r] * magnitudes[r, f]
     return _peak_one(_magnitudes(time, to_times))
-
-
-@kernel
-def _mix(mixing: np.ndarray, pattern: np.ndarray) -> np.ndarray:
-    mixed = np.empty(len(mixing), np.complex128)
-    for c in range(len(mixing)):
-        real = imag = 0.0
-        for s in range(len(pattern)):
-            real += mixing[c, s] * pattern[s].real
-            imag += mixing[c, s] * pattern[s].imag
-        mixed[c] = complex(real, imag)
-    return mixed
 
 
 @kernel

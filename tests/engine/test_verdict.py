@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from realtime_cpd import Stimulus
-from realtime_cpd.live.verdict.kernels import bins_around
+from realtime_cpd.live.verdict.bins import bins_around
 from tests.engine.signals import (
     MAP,
     analyse,
@@ -150,12 +150,12 @@ def test_bins_around_a_line_agree_with_a_plain_fourier_sum(n_samples):
     flat[:, -1] = 1
     cycles = np.outer(13.3 / 200 + np.arange(-7, 8) / n_samples, np.arange(n_samples))
     expected = np.exp(-2j * np.pi * cycles) @ flat[:, :-1] / np.sqrt(n_samples)
-    np.testing.assert_allclose(bins_around(flat, 13.3, 7), expected, atol=1e-4)
+    np.testing.assert_allclose(bins_around(flat, np.array([13.3]), 7)[0], expected, atol=1e-4)
 
 
 def test_blanking_does_not_smear_a_line_over_its_neighbours():
     weights = np.ones(800)
     weights[300:420] = 0
     flat = np.column_stack((weights * np.cos(2 * np.pi * 40.1 * np.arange(800) / 200), weights))
-    power = np.abs(bins_around(flat.astype(np.float32), 40.1, 7)[:, 0]) ** 2
+    power = np.abs(bins_around(flat.astype(np.float32), np.array([40.1]), 7)[0, :, 0]) ** 2
     assert np.delete(power, 7).max() < 1e-4 * power[7]

@@ -53,7 +53,7 @@ class Decomposer:
         for kind, tensor in coefficients.items():
             time, channel = self._basis(kind, "time", n_bins), self._basis(kind, "channel", tensor.shape[1])
             time *= shift
-            norms.append(own_bases(tensor, plan.overlap, bin_power, time, channel))
+            norms.append(own_bases(tensor, plan.overlap, plan.first_overlaps, bin_power, time, channel))
             own.append((time, channel))
         freq = self._basis("all", "freq", n_freqs)
         shared_basis(plan.wavelets, bin_power, freq)

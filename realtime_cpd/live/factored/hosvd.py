@@ -3,13 +3,14 @@
 import numpy as np
 
 from realtime_cpd.jit import kernel
-from realtime_cpd.live.factored.lanczos import leading_pair
+from realtime_cpd.live.factored.lanczos import update_leading_pair
 
 
 @kernel
 def own_bases(
     coefficients: np.ndarray,
     overlap: np.ndarray,
+    first_overlaps: np.ndarray,
     bin_power: np.ndarray,
     time_basis: np.ndarray,
     channel_basis: np.ndarray,
@@ -19,46 +20,74 @@ def own_bases(
     Adds its power in each bin to `bin_power`, from which the shared basis follows. Returns its old norm.
     """
     n_bins, n_channels = coefficients.shape
-    power, total = np.zeros(n_bins), 0.0
+    parts, power, total = coefficients.view(np.float32), np.zeros(n_bins), 0.0
     for k in range(n_bins):
-        for c in range(n_channels):
-            power[k] += float(coefficients[k, c].real) ** 2 + float(coefficients[k, c].imag) ** 2
+        for c in range(2 * n_channels):
+            power[k] += np.float64(parts[k, c]) ** 2
         total += power[k] * overlap[k, k]
     norm = np.sqrt(total) + 1e-35
-    scale, conjugate = np.float32(1 / norm), np.empty((n_bins, n_channels), np.complex64)
+    scale = np.float32(1 / norm)
+    planes = np.zeros((2, -(-n_channels // 4) * 4, n_bins), np.float32)
     for k in range(n_bins):
         bin_power[k] += power[k] / norm**2
+        for c in range(2 * n_channels):
+            parts[k, c] *= scale
         for c in range(n_channels):
-            coefficients[k, c] *= scale
-            conjugate[k, c] = coefficients[k, c].conjugate()
-
-    gram = np.dot(coefficients, conjugate.T)
-    for k in range(n_bins):
-        row, weights = gram[k].view(np.float32), overlap[k]
-        for other in range(n_bins):
-            row[2 * other] *= weights[other]
-            row[2 * other + 1] *= weights[other]
-    time_basis[:] = leading_pair(gram, time_basis)
-
-    for k in range(n_bins):
-        for c in range(n_channels):
-            conjugate[k, c] *= overlap[k, k]
-    channel_basis[:] = leading_pair(np.dot(coefficients.T, conjugate), channel_basis)
+            planes[0, c, k], planes[1, c, k] = parts[k, 2 * c], parts[k, 2 * c + 1]
+    update_leading_pair(_time_gram(planes, overlap, first_overlaps), first_overlaps, time_basis)
+    update_leading_pair(_channel_gram(parts, overlap), np.zeros(n_channels, np.int64), channel_basis)
     return norm
+
+
+@kernel
+def _time_gram(planes: np.ndarray, overlap: np.ndarray, firsts: np.ndarray) -> np.ndarray:
+    """Only bins that share a wavelet meet here: about a quarter of all pairs. Four channels go in a pass."""
+    n_bins = planes.shape[2]
+    gram = np.empty((2, n_bins, n_bins), np.float32)
+    real, imag = planes[0], planes[1]
+    for k in range(n_bins):
+        first, stop = np.uint64(firsts[k]), np.uint64(min(n_bins, firsts[k] + (k - firsts[k]) // 8 * 8 + 8))
+        for n in range(first, stop):
+            gram[0, k, n] = gram[1, k, n] = 0
+        for c in range(0, len(real), 4):
+            a = real[c, k], real[c + 1, k], real[c + 2, k], real[c + 3, k]
+            b = imag[c, k], imag[c + 1, k], imag[c + 2, k], imag[c + 3, k]
+            for n in range(first, stop):
+                total_real = total_imag = np.float32(0)
+                for i in range(4):
+                    total_real += a[i] * real[c + i, n] + b[i] * imag[c + i, n]
+                    total_imag += b[i] * real[c + i, n] - a[i] * imag[c + i, n]
+                gram[0, k, n] += overlap[k, n] * total_real
+                gram[1, k, n] += overlap[k, n] * total_imag
+    return gram
+
+
+@kernel
+def _channel_gram(parts: np.ndarray, overlap: np.ndarray) -> np.ndarray:
+    weighted, size = np.empty_like(parts), parts.shape[1] // 2
+    for k in range(len(parts)):
+        for c in range(2 * size):
+            weighted[k, c] = overlap[k, k] * parts[k, c]
+    products, gram = np.dot(parts.T, weighted), np.empty((2, size, size), np.float32)
+    for row in range(size):
+        for n in range(row + 1):
+            gram[0, row, n] = products[2 * row, 2 * n] + products[2 * row + 1, 2 * n + 1]
+            gram[1, row, n] = products[2 * row + 1, 2 * n] - products[2 * row, 2 * n + 1]
+    return gram
 
 
 @kernel
 def shared_basis(wavelets: np.ndarray, bin_power: np.ndarray, basis: np.ndarray) -> None:
     """Update the frequency basis (2, size) of all tensors side by side."""
     size = len(wavelets)
-    gram = np.empty((size, size), np.complex64)
+    gram = np.zeros((2, size, size), np.float32)
     for row in range(size):
         for column in range(row + 1):
             total = 0.0
             for k in range(len(bin_power)):
                 total += wavelets[row, k] * wavelets[column, k] * bin_power[k]
-            gram[row, column] = gram[column, row] = total
-    basis[:] = leading_pair(gram, basis)
+            gram[0, row, column] = total
+    update_leading_pair(gram, np.zeros(size, np.int64), basis)
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Algebra of 2 x 2 complex matrices, and of pairs of vectors stored as two rows."""
+"""Algebra of small matrices, mostly 2 x 2 and complex, and of pairs of vectors stored as two rows."""
 
 import numpy as np
 
@@ -15,6 +15,33 @@ def times(left: np.ndarray, right: np.ndarray) -> np.ndarray:
             for column in range(right.shape[1]):
                 product[row, column] += factor * right[inner, column]
     return product
+
+
+@kernel
+def real_times(left: np.ndarray, vector: np.ndarray) -> np.ndarray:
+    """A real matrix times a complex vector."""
+    product = np.empty(len(left), np.complex128)
+    for row in range(len(left)):
+        real = imag = 0.0
+        for n in range(len(vector)):
+            real += left[row, n] * vector[n].real
+            imag += left[row, n] * vector[n].imag
+        product[row] = complex(real, imag)
+    return product
+
+
+@kernel
+def row_gram(rows: np.ndarray) -> np.ndarray:
+    """`rows` times its conjugate transpose."""
+    gram = np.empty((len(rows), len(rows)), np.complex128)
+    for r in range(len(rows)):
+        for s in range(r + 1):
+            real = imag = 0.0
+            for n in range(rows.shape[1]):
+                product = rows[r, n] * rows[s, n].conjugate()
+                real, imag = real + product.real, imag + product.imag
+            gram[r, s], gram[s, r] = complex(real, imag), complex(real, -imag)
+    return gram
 
 
 @kernel
@@ -96,12 +123,21 @@ def joint_eigenvectors(matrices: np.ndarray) -> np.ndarray:
 @kernel
 def principal_vector(hermitian: np.ndarray) -> np.ndarray:
     """The leading eigenvector of a small positive matrix, by repeated squaring."""
-    power, largest = hermitian.copy(), 0
+    power, largest, size = hermitian.copy(), 0, len(hermitian)
     for _ in range(8):
-        for n in range(len(power)):
-            largest = n if power[n, n].real > power[largest, largest].real else largest
-        power *= 1 / (power[largest, largest].real + 1e-100)
+        trace = 0.0
+        for n in range(size):
+            trace += power[n, n].real
+        purity = 0.0
+        for row in range(size):
+            for column in range(size):
+                power[row, column] *= 1 / (trace + 1e-100)
+                purity += power[row, column].real ** 2 + power[row, column].imag ** 2
         power = np.dot(power, power)
+        if purity > 1 - 1e-3:
+            break
+    for n in range(size):
+        largest = n if power[n, n].real > power[largest, largest].real else largest
     vector = power[:, largest].copy()
     vector *= 1 / (np.sqrt(np.vdot(vector, vector).real) + 1e-100)
     return vector

@@ -40,8 +40,8 @@ class ArtifactDetector:
             self._stim_hz = stim_hz
             self._without_response.sections[:] = [notch(n * stim_hz, min(4.0, stim_hz / 4)) for n in (1, 2)]
 
-    def flags(self, samples: np.ndarray, codes: np.ndarray) -> np.ndarray:
-        """0, SLOW or FAST for each sample."""
+    def flags(self, samples: np.ndarray, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """0, SLOW or FAST for each sample; and a column that says which rows have any."""
         rest = self._without_response(samples, codes)
         return _flag(self._slow(rest, codes), self._fast(rest, codes), codes, self._state)
 
@@ -55,12 +55,14 @@ def _toward(estimate: float, value: float, step: float) -> float:
     """One step of a running median."""
     if estimate <= 0:
         return value
-    return estimate * (1 + step) if value > estimate else estimate / (1 + step)
+    return estimate * (1 + step if value > estimate else 1 / (1 + step))
 
 
 @kernel
-def _flag(slow: np.ndarray, fast: np.ndarray, codes: np.ndarray, state: np.ndarray) -> np.ndarray:
-    flags = np.zeros(slow.shape, np.uint8)
+def _flag(
+    slow: np.ndarray, fast: np.ndarray, codes: np.ndarray, state: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    flags, is_flagged = np.zeros(slow.shape, np.uint8), np.zeros((len(slow), 1), np.bool_)
     for n in range(slow.shape[0]):
         for c in range(slow.shape[1]):
             if codes[n, c]:
@@ -80,11 +82,11 @@ def _flag(slow: np.ndarray, fast: np.ndarray, codes: np.ndarray, state: np.ndarr
             slow_limit = SLOW_LIMIT * (state[_SLOW_BASELINE, c] + 0.01 * state[_FAST_BASELINE, c])
             fast_limit = FAST_LIMIT * (state[_FAST_BASELINE, c] + 0.001 * state[_SLOW_BASELINE, c])
             if state[_FAST, c] > fast_limit:
-                flags[n, c] = FAST
+                flags[n, c], is_flagged[n, 0] = FAST, True
             elif state[_SLOW, c] > slow_limit:
-                flags[n, c] = SLOW
+                flags[n, c], is_flagged[n, 0] = SLOW, True
             state[_BUSY, c] += _BUSY_STEP * ((flags[n, c] > 0) - state[_BUSY, c])
-    return flags
+    return flags, is_flagged
 
 
 @kernel

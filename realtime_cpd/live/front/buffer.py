@@ -70,7 +70,7 @@ class GridBuffer:
 
     def is_artifact_under_way(self, n_recent: int, n_samples: int) -> bool:
         """Whether a good channel has one in the newest samples. The tail of a blink is only blanked."""
-        if not self._is_flagged.newest(_PAUSE + n_recent).any():
+        if not np.count_nonzero(self._is_flagged.newest(_PAUSE + n_recent)):
             return False
         flags = self._flags.newest(_LONGER_THAN_BLINK + _PAUSE + n_recent)
         flags = flags[:, self._good_since <= self.index - n_samples].max(axis=1)
@@ -96,9 +96,9 @@ class GridBuffer:
         _note_faults(codes, self.index, self._fault, self._good_since)
         remove_offsets(samples, codes, self._offsets)
         samples = self._clean(samples, codes)
-        flags = self.detector.flags(samples, codes)
+        flags, is_flagged = self.detector.flags(samples, codes)
         self._flags.append(flags)
-        self._is_flagged.append(flags.max(axis=1, keepdims=True) > 0)
+        self._is_flagged.append(is_flagged)
         for kind, picks in self._picks.items():
             self._rings[kind].append(samples.take(picks, axis=1))
         self.index = stop

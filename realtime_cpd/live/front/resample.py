@@ -126,23 +126,45 @@ def _filter_onto_grid(
     n_channels = samples.shape[1]
     grid_samples = np.zeros((stop - first, n_channels))
     grid_codes = np.zeros((stop - first, n_channels), np.uint8)
-    oldest = 0
+    oldest, end, taps = 0, 0, np.empty(len(times))
     for row in range(stop - first):
         now_s = (first + row) / GRID_SFREQ
         while times[oldest] < now_s - 2 * delay_s + _ROUNDING_S:
             oldest += 1
-        total, n, output = 0.0, oldest, grid_samples[row]
-        while n < len(times) and times[n] <= now_s + _ROUNDING_S:
-            place = max(now_s - times[n], 0.0) / (2 * delay_s) * (len(table) - 1)
-            below = int(place)
-            tap = table[below] + (place - below) * (table[below + 1] - table[below])
-            total += tap
-            sample = samples[n]
-            for c in range(n_channels):
-                output[c] += tap * sample[c]
-            n += 1
+        while end < len(times) and times[end] <= now_s + _ROUNDING_S:
+            end += 1
+        total = _fill_taps(taps, times[oldest:end], now_s, table, (len(table) - 1) / (2 * delay_s))
+        _add_weighted(grid_samples[row], taps, samples[oldest:end])
         # Taps that sum to exactly one keep a huge electrode offset from turning into ripple.
         for c in range(n_channels):
-            output[c] /= total
-            grid_codes[row, c] = codes[n - 1, c]
+            grid_samples[row, c] /= total
+            grid_codes[row, c] = codes[end - 1, c]
     return grid_samples, grid_codes
+
+
+@kernel
+def _fill_taps(taps: np.ndarray, times: np.ndarray, now_s: float, table: np.ndarray, per_s: float) -> float:
+    total = 0.0
+    for n in range(len(times)):
+        place = abs(now_s - times[n]) * per_s
+        below = np.uint32(place)
+        taps[n] = table[below] + (place - below) * (table[below + np.uint32(1)] - table[below])
+        total += taps[n]
+    return total
+
+
+@kernel
+def _add_weighted(total: np.ndarray, taps: np.ndarray, rows: np.ndarray) -> None:
+    """Eight rows in a pass, so that the total is stored less often."""
+    n_passes = len(rows) // 8
+    for start in range(0, 8 * n_passes, 8):
+        t, r = taps[start:], rows[start:]
+        weights = t[0], t[1], t[2], t[3], t[4], t[5], t[6], t[7]
+        for c in range(len(total)):
+            part = 0.0
+            for n in range(8):
+                part += weights[n] * r[n, c]
+            total[c] += part
+    for n in range(8 * n_passes, len(rows)):
+        for c in range(len(total)):
+            total[c] += taps[n] * rows[n, c]

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from realtime_cpd.live.conditioning import Conditioner
+from realtime_cpd.live.conditioning import Conditioner, to_sensors
 from realtime_cpd.live.grid import GRID_SFREQ, to_samples
 from realtime_cpd.live.schedule import Flicker
 from realtime_cpd.live.settings import EngineSettings
@@ -32,7 +32,8 @@ class _Stretch:
     stimulator: Stimulator
     test: LockingTest
     flat: np.ndarray
-    patterns: list[dict[SensorType, np.ndarray]]
+    patterns: list[np.ndarray]
+    mixings: dict[SensorType, np.ndarray]
 
 
 class Latch:
@@ -118,8 +119,8 @@ class Judge:
         fresh = to_samples(time_s - max(start_s, self._searched_until_s, time_s - self._settings.window_s))
         if fresh >= min(len(weights), to_samples(_SHORTEST_SEARCH_S)):
             clear = [line.pattern for line in evidence.lines if line.p_value < _WORTH_LEARNING]
-            patterns = [self._conditioner.to_sensors(pattern) for pattern in clear]
-            self._unsearched = _Stretch(time_s, stimulator, test, evidence.flat[-fresh:], patterns)
+            mixings = self._conditioner.mixings()
+            self._unsearched = _Stretch(time_s, stimulator, test, evidence.flat[-fresh:], clear, mixings)
         if fresh >= len(weights):
             self._searched_until_s = time_s
             self._submit_search()
@@ -129,7 +130,7 @@ class Judge:
         if (stretch := self._unsearched) is not None:
             self._searching, self._unsearched = stretch.stimulator, None
             self._searching.submit(partial(_p_value, stretch.test, stretch.flat))
-            self._responses.extend((stretch.end_s, pattern) for pattern in stretch.patterns)
+            self._responses.extend((stretch.end_s, to_sensors(p, stretch.mixings)) for p in stretch.patterns)
 
     def _test_for(self, stim_hz: float, alpha_hz: float | None, start_s: float) -> LockingTest:
         """The test for data from `start_s` on."""

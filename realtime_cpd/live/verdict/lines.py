@@ -5,21 +5,16 @@ confined to the line, as it would not be for a free rhythm whose phase drifts? S
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy import special
+from scipy.special.cython_special import fdtrc, gammaincc
 
 from realtime_cpd.live.grid import GRID_SFREQ
-from realtime_cpd.live.verdict.kernels import (
-    N_NEAR,
-    bins_around,
-    filter_and_excess,
-    flank_bins,
-    line_statistics,
-    whiten,
-)
+from realtime_cpd.live.verdict.bins import N_NEAR, bins_around, flank_bins, flank_reach
+from realtime_cpd.live.verdict.statistics import line_statistics
 
 # The narrowest free rhythms (full width at half height) that must not pass for a line.
 NARROWEST_ALPHA_HZ, NARROWEST_OTHER_HZ = 0.5, 1.0
@@ -65,53 +60,51 @@ class Line:
     filter: np.ndarray
 
 
-def look_for_line(flat: np.ndarray, stim_hz: float, site: LineSite, stop_bands: np.ndarray) -> Line:
+def look_for_lines(
+    flat: np.ndarray, stim_hz: float, sites: Sequence[LineSite], stop_bands: np.ndarray
+) -> list[Line]:
     """`stop_bands` are the mains frequencies, and last the highest usable frequency."""
-    n_samples, freq_hz = len(flat), site.harmonic * float(stim_hz)
-    is_flank = flank_bins(n_samples, float(stim_hz), site.harmonic, stop_bands)
-    reach = len(is_flank) // 2
-    bins = bins_around(flat, freq_hz, reach)
-    p_value, offset, line_filter = _test(bins, is_flank, site, n_samples)
-    if (focus := site.focus) is not None:
-        narrow = _test(bins @ focus, is_flank, site.focused, n_samples)
-        if narrow[0] < p_value:
-            offset, line_filter = narrow[1], focus @ narrow[2]
-        p_value = 2 / (1 / p_value + 1 / narrow[0])
-    return Line(site.harmonic, freq_hz, p_value, offset * GRID_SFREQ / n_samples, bins[reach], line_filter)
+    n_samples, stim_hz, reach, lines = len(flat), float(stim_hz), flank_reach(len(flat)), []
+    all_bins = bins_around(flat, np.array([site.harmonic * stim_hz for site in sites]), reach)
+    for n, site in enumerate(sites):
+        bins, is_flank = all_bins[n], flank_bins(n_samples, reach, stim_hz, site.harmonic, stop_bands)
+        p_value, offset, line_filter = _test(bins, is_flank, site, n_samples)
+        if (focus := site.focus) is not None:
+            narrow = _test(bins @ focus, is_flank, site.focused, n_samples)
+            if narrow[0] < p_value:
+                offset, line_filter = narrow[1], focus @ narrow[2]
+            p_value = 2 / (1 / p_value + 1 / narrow[0])
+        offset_hz = offset * GRID_SFREQ / n_samples
+        lines.append(
+            Line(site.harmonic, site.harmonic * stim_hz, p_value, offset_hz, bins[reach], line_filter)
+        )
+    return lines
 
 
 def _test(
     bins: np.ndarray, is_flank: np.ndarray, site: LineSite, n_samples: int
 ) -> tuple[float, float, np.ndarray]:
     """The middle bin's p-value, by how many bins its frequency is off, and its filter."""
-    white, whitener, level, spread = whiten(bins, is_flank, site.past_scatter, site.n_past)
-    power, near, share, offset = line_statistics(white)
-    n_sources, n_flanks = white.shape[1], np.count_nonzero(is_flank)
-    noise = level / n_sources
-    # Noise that crowds into few directions makes the power vary as that of fewer sources would.
-    freedom = 2 * min(n_sources, 2 / (1 / n_sources + spread))
-
-    def p_of_power(inflation: float) -> float:
-        return float(special.fdtrc(freedom, freedom * n_flanks, power / level / inflation))
-
+    power, freedom, flank_freedom, share, near, earlier, offset, line_filter = line_statistics(
+        bins, is_flank, site.past_scatter, site.n_past, site.past_excess
+    )
     leniency = _line_like(NARROWEST_ALPHA_HZ if site.is_in_alpha else NARROWEST_OTHER_HZ, n_samples)
     p_locked = (1 + share / max(1e-12, 1 - share) / leniency) ** (-2 * N_NEAR)
-    line_filter, earlier = filter_and_excess(white, whitener, power * noise, site.past_excess)
-    p_power = p_of_power(1)
+    p_power = fdtrc(freedom, flank_freedom, power)
     p_value = max(p_power, p_locked)
     # Without a rhythm beside the line, its power alone is evidence, and far more sensitive. In the alpha
     # band, one window cannot rule out such a rhythm: that takes earlier ones too.
     if p_locked > p_power and (not site.is_in_alpha or site.n_past):
         allowance = _ALLOWANCE_AMONG_RHYTHMS if site.is_among_rhythms else _ALLOWANCE_ELSEWHERE
-        rhythm = max(0, near / noise / allowance - 1, earlier)
-        p_value = min(p_value, p_of_power(1 + leniency * rhythm) if rhythm else p_power)
+        rhythm = max(0, near / allowance - 1, earlier)
+        p_value = min(p_value, fdtrc(freedom, flank_freedom, power / (1 + leniency * rhythm)))
     return max(p_value, _SMALLEST_P), offset, line_filter
 
 
 def joint_p_value(lines: list[Line]) -> float:
     """Fisher's combination over the harmonics."""
     evidence = -sum(math.log(line.p_value) for line in lines)
-    return max(float(special.gammaincc(len(lines), evidence)), _SMALLEST_P)
+    return max(gammaincc(float(len(lines)), evidence), _SMALLEST_P)
 
 
 @lru_cache(maxsize=1024)

@@ -10,8 +10,8 @@ from realtime_cpd.live.background import real_gram
 from realtime_cpd.live.conditioning import Conditioner
 from realtime_cpd.live.grid import GRID_SFREQ, to_samples
 from realtime_cpd.live.labels import alpha_band
-from realtime_cpd.live.verdict.kernels import FLANK_HZ, PRE_EMPHASIS, flatten
-from realtime_cpd.live.verdict.lines import Line, LineSite, joint_p_value, look_for_line
+from realtime_cpd.live.verdict.bins import FLANK_HZ, PRE_EMPHASIS, flatten
+from realtime_cpd.live.verdict.lines import Line, LineSite, joint_p_value, look_for_lines
 
 HARMONICS = (1, 2, 3)
 MAINS_CLEARANCE_HZ = 1.2
@@ -85,7 +85,7 @@ class LockingTest:
         return self.at(flatten(sources, weights), freq_hz)
 
     def at(self, flat: np.ndarray, freq_hz: float) -> Evidence:
-        lines = [look_for_line(flat, freq_hz, site, self._stop_bands) for site in self._sites]
+        lines = look_for_lines(flat, freq_hz, self._sites, self._stop_bands)
         return Evidence(joint_p_value(lines), lines, flat)
 
 

@@ -1,10 +1,12 @@
 """Does a rhythm stand out from the background?"""
 
+import math
+
 import numpy as np
 
 from realtime_cpd.jit import kernel
 from realtime_cpd.live.conditioning import Sources
-from realtime_cpd.live.factored.pairs import principal_vector
+from realtime_cpd.live.factored.pairs import principal_vector, row_gram
 
 _PEAK_HZ = 0.75
 _FLANK_HZ = (2.0, 4.5)
@@ -13,10 +15,10 @@ _MAX_BINS = 9
 
 def prominence(sources: Sources, freq_hz: float) -> float:
     """The strongest source around `freq_hz`, as a multiple of the strongest that noise would give there."""
-    step_hz = sources.bins_hz[1]
+    step_hz = float(sources.bins_hz[1])
     # Long windows have more bins than the answer needs.
-    stride = int(np.ceil(2 * _PEAK_HZ / step_hz / _MAX_BINS))
-    edges = [int(np.ceil(edge_hz / step_hz / stride)) for edge_hz in (_PEAK_HZ, *_FLANK_HZ)]
+    stride = math.ceil(2 * _PEAK_HZ / step_hz / _MAX_BINS)
+    edges = [math.ceil(edge_hz / step_hz / stride) for edge_hz in (_PEAK_HZ, *_FLANK_HZ)]
     spectrum = np.ascontiguousarray(sources.spectrum[::stride])
     return _prominence(spectrum, round(freq_hz / step_hz / stride), *edges)
 
@@ -27,11 +29,7 @@ def _prominence(
 ) -> float:
     band = spectrum[max(0, centre - half_width) : centre + half_width + 1]
     n_bins, n_sources = band.shape
-    gram = np.empty((n_bins, n_bins), np.complex128)
-    for row in range(n_bins):
-        for column in range(n_bins):
-            gram[row, column] = np.vdot(band[column], band[row])
-    course, direction, power = principal_vector(gram), np.zeros(n_sources, np.complex64), 1e-30
+    course, direction, power = principal_vector(row_gram(band)), np.zeros(n_sources, np.complex64), 1e-30
     for s in range(n_sources):
         for k in range(n_bins):
             direction[s] += course[k].conjugate() * band[k, s]

@@ -1,0 +1,29 @@
+"""Trains from stimuli that arrive in any order."""
+
+from hypothesis import given
+from hypothesis import strategies as st
+
+from realtime_cpd import Stimulus
+from realtime_cpd.live.schedule import Schedule
+
+STIMULI = st.builds(
+    Stimulus, st.integers(0, 11), st.sampled_from([None, 10, 12]), st.sampled_from([None, 1, 2, 5])
+)
+
+
+def light_at(stimuli, time_s):
+    by_onset = {stimulus.onset_s: stimulus for stimulus in stimuli if stimulus.onset_s < time_s}
+    last = by_onset[max(by_onset)] if by_onset else Stimulus(0, None)
+    return last.stim_hz if time_s < last.onset_s + (last.duration_s or 99) else None
+
+
+@given(st.lists(STIMULI, max_size=12))
+def test_a_train_is_an_unbroken_stretch_of_one_frequency(stimuli):
+    schedule = Schedule()
+    for stimulus in stimuli:
+        schedule.add(stimulus)
+    for second in range(20):
+        train, before = schedule.at(second + 0.5), schedule.at(second - 0.5)
+        assert (train and train.stim_hz) == light_at(stimuli, second + 0.5)
+        assert (train == before) == (light_at(stimuli, second + 0.5) == light_at(stimuli, second - 0.5))
+        assert schedule.between(second + 0.4, second + 0.6) == ([train] if train else [])
