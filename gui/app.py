@@ -5,6 +5,7 @@ from typing import Any
 
 import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore, QtGui
+from threadpoolctl import threadpool_limits
 
 BACKGROUND = "#14171B"
 PANEL = "#1E2329"
@@ -84,7 +85,9 @@ def run_until_closed(window: Any) -> None:
     watchman.timeout.connect(lambda: None if window.isVisible() else app.exit())
     watchman.start(50)
     try:
-        app.exec()
+        # After each small product, such as a field map's, BLAS threads would spin on the service's core.
+        with threadpool_limits(1):
+            app.exec()
     finally:
         watchman.stop()
         for number, handler in previous.items():

@@ -1,5 +1,6 @@
 """What every source (LSL, file, simulator) hands to the service: raw streams, as they came."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -44,6 +45,17 @@ class Chunk:
     samples: np.ndarray
     stamps: np.ndarray
     clock_offset_s: float = 0.0
+
+
+def joined(chunks: Sequence[Chunk]) -> list[Chunk]:
+    """The same samples in as few chunks as their streams and clock offsets allow."""
+    in_order = sorted(chunks, key=lambda chunk: chunk.stream)
+    runs = itertools.groupby(in_order, lambda chunk: (chunk.stream, chunk.clock_offset_s))
+    wholes = []
+    for (stream, offset_s), run in runs:
+        samples, stamps = zip(*((chunk.samples, chunk.stamps) for chunk in run), strict=True)
+        wholes.append(Chunk(stream, np.concatenate(samples), np.concatenate(stamps), offset_s))
+    return wholes
 
 
 class Source(Protocol):

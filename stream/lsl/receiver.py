@@ -70,7 +70,7 @@ class Receiver:
         return True
 
     def _pull(self, inlet: Any) -> None:
-        began = time.monotonic()
+        began = time.perf_counter()  # On Windows, `monotonic` may tick only every 16 ms.
         parts = [inlet.pull_chunk(_WAIT_S, 1)]
         if not len(parts[0][1]):
             return
@@ -83,7 +83,7 @@ class Receiver:
         samples, stamps = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
         self._update_offset(inlet, 0.0)
         self._deliver(Chunk(self._stream, _decoded(samples), stamps, self._offset_s), local_clock())
-        time.sleep(max(0.0, began + _MIN_INTERVAL_S - time.monotonic()))
+        time.sleep(max(0.0, began + _MIN_INTERVAL_S - time.perf_counter()))
 
 
 def _decoded(samples: np.ndarray) -> np.ndarray:

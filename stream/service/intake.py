@@ -75,6 +75,15 @@ class Intake:
         self._watch_lanes(heard, blocks)
         return blocks
 
+    def would_reach(self, time_s: float, chunks: Sequence[Chunk]) -> bool:
+        """Whether these chunks would bring every signal that still flows up to this time, by their count."""
+        for stream, lane in self.lane_of_stream.items():
+            n_samples = sum(len(chunk.stamps) for chunk in chunks if chunk.stream == stream)
+            reach_s = lane.last_s + lane.received_s + (n_samples + 0.5) / lane.clock.sfreq
+            if reach_s < time_s and lane.silent_s <= self.patience_s:
+                return False
+        return True
+
     def flush(self) -> list[Block]:
         """At the end of the source: all that was held back."""
         for lane in self.lanes:

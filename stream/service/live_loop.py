@@ -18,10 +18,11 @@ from stream.service.outputs import Outputs
 from stream.service.pipeline import Pipeline
 from stream.sinks.run_folder import DiskFullError
 from stream.sinks.run_writer import RunWriter
-from stream.source import Chunk
+from stream.source import Chunk, joined
 from stream.stimulus.interpreter import StimulusInterpreter
 
 _READ_S = 0.05
+_LONGEST_GATHERING_S = 0.1
 _RETURN_MARGIN_S = 0.8
 _RELEASE_EVERY_S = 10.0
 # Hops that would take longer than this to work off are skipped.
@@ -44,7 +45,7 @@ class LiveLoop(Loop):
     def run(self) -> None:
         self._source = source = LslSource(self._settings)
         while not (self._control.stopping.is_set() or (self.pipeline and self._is_over(self.pipeline))):
-            chunks = source.read(_READ_S)
+            chunks = self._gather(source)
             if source.streams:
                 pipeline = self.pipeline or self._begin(source)
                 try:
@@ -63,6 +64,16 @@ class LiveLoop(Loop):
             if self._outputs.writer and self.pipeline:
                 self._outputs.writer.record(self._source.read(0.0))
         super().close()
+
+    def _gather(self, source: LslSource) -> list[Chunk]:
+        """Chunks up to the one that completes a hop. Taking each packet in alone costs several hops' time."""
+        chunks, deadline = source.read(_READ_S), time.perf_counter() + _LONGEST_GATHERING_S
+        if not (chunks and self.pipeline and (engine := self.pipeline.engine)):
+            return chunks
+        next_hop_s, intake = engine.next_hop_s, self.pipeline.intake
+        while not intake.would_reach(next_hop_s, chunks) and (left_s := deadline - time.perf_counter()) > 0:
+            chunks += source.read(left_s)
+        return joined(chunks)
 
     def _begin(self, source: LslSource) -> Pipeline:
         self.pipeline = Pipeline(source.streams, source.settings)

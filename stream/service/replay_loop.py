@@ -46,7 +46,7 @@ class ReplayLoop(Loop):
     def run(self) -> None:
         if writer := self._outputs.writer:
             self._say(f"Saving the results in {writer.folder}")
-        self._pace = (0.0, time.monotonic())
+        self._pace = (0.0, time.perf_counter())
         while not self._control.stopping.is_set():
             assert self.pipeline is not None
             if self._is_over(self.pipeline) or (self._has_ended and not self.pipeline.pending_hops):
@@ -74,7 +74,7 @@ class ReplayLoop(Loop):
 
     def _step_when_due(self, pipeline: Pipeline) -> None:
         assert pipeline.engine is not None
-        time_s, now = pipeline.engine.next_hop_s, time.monotonic()
+        time_s, now = pipeline.engine.next_hop_s, time.perf_counter()
         since_s, since = self._pace = self._pace or (time_s, now)
         wait_s = math.inf if self._is_paused else since + (time_s - since_s) / self._speed - now
         if wait_s > 0 and not self._shows_one:
