@@ -14,6 +14,8 @@ from realtime_cpd.errors import InputError
 from stream.messages import Command, Feed, HoldAtEnd, Notice
 
 FRAME_MS = 33
+# A result is drawn as soon as it comes, so the drawing is over when the service needs a core again.
+_LOOK_MS = 5
 
 
 class OperatorWindow(QtWidgets.QWidget):
@@ -29,12 +31,21 @@ class OperatorWindow(QtWidgets.QWidget):
         self.setLayout(column((self.view, 1), self.replay_bar, margin=6))
         self.setWindowTitle("realtime-cpd")
         self.setMinimumSize(1100, 620)
-        self._timer = QtCore.QTimer(self, interval=FRAME_MS, timerType=QtCore.Qt.TimerType.PreciseTimer)
-        self._timer.timeout.connect(self.refresh)
+        self._timer = QtCore.QTimer(self, interval=_LOOK_MS, timerType=QtCore.Qt.TimerType.PreciseTimer)
+        self._timer.timeout.connect(self._refresh_if_due)
+        self._since_drawn = QtCore.QElapsedTimer()
+        self._since_drawn.start()
         self._follow(feed)
 
+    def _refresh_if_due(self) -> None:
+        if self._since_drawn.hasExpired(FRAME_MS):
+            self.refresh()
+
     def refresh(self) -> None:
-        self.view.apply(drain(self.feed))
+        if not (updates := drain(self.feed)):
+            return
+        self._since_drawn.start()
+        self.view.apply(updates)
         self.view.redraw()
         status = self.view.status
         if status.started is not None:

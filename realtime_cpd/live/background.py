@@ -35,17 +35,15 @@ class _Block:
     def covariances(self) -> np.ndarray:
         """Of everything, and of the background alone."""
         in_band = within(self.bins_hz, _SPATIAL_BAND_HZ)
-        bins_hz, band = (
-            self.bins_hz[in_band],
-            self.spectrum[0, in_band] + 1j * self.spectrum[1, in_band].astype(float),
-        )
+        bins_hz = self.bins_hz[in_band]
         is_background = ~(self.is_line[in_band] | within(bins_hz, _ALPHA_HZ))
-        band *= np.sqrt(bins_hz)[:, None]
-        power = band.real**2 + band.imag**2
-        bin_power = (power / np.maximum(power.mean(axis=0), 1e-80)).sum(axis=1)
+        band = self.spectrum[:, in_band] * np.sqrt(bins_hz)[:, None]
+        power = np.einsum("pbc,pbc->bc", band, band)
+        bin_power = power @ (1 / np.maximum(power.mean(axis=0), 1e-80))
         # Every bin counts alike, so no narrow peak can shape the background.
-        even = band[is_background] * np.sqrt(np.median(bin_power) / (bin_power[is_background, None] + 1e-30))
-        return np.array((real_gram(band), real_gram(even)))
+        evening = np.sqrt(np.median(bin_power) / (bin_power[is_background, None] + 1e-30))
+        rows = [parts.reshape(-1, parts.shape[-1]) for parts in (band, band[:, is_background] * evening)]
+        return np.array([part.T @ part for part in rows])
 
 
 class Background:
@@ -54,6 +52,8 @@ class Background:
     `unmixing` (channel, source) turns samples into at most MAX_SOURCES sources whose background is white
     in space, and `mixing` (channel, source) turns these back into sensor units. `visual_scatter` is the
     expected covariance of a response in the sources, at any scale, or zero without positions.
+    `past_spectra` (window, bin, source), NaN at stimulus lines, are of the windows that ended at the grid's
+    `past_indices`.
     """
 
     def __init__(self, channels: Sequence[Channel], n_samples: int, max_hz: float) -> None:
@@ -61,7 +61,7 @@ class Background:
         bins_hz = fft.rfftfreq(n_samples, 1 / GRID_SFREQ)
         self.bins_hz = bins_hz[bins_hz <= max_hz]
         self._blocks: deque[_Block] = deque(maxlen=max(2, round(MEMORY_S * GRID_SFREQ / n_samples)))
-        self._sources: dict[int, np.ndarray] = {}
+        self.past_indices, self.past_spectra = np.empty(0, int), np.empty((0, 0, 0), np.complex64)
         self.good = np.empty(0, bool)
         self.unmixing = self.mixing = self.visual_scatter = np.empty((0, 0), np.float32)
         self.slope = Slope(np.empty(0), np.empty(0))
@@ -105,31 +105,24 @@ class Background:
         self.unmixing, self.mixing = np.zeros((2, len(good), len(levels)), np.float32)
         self.unmixing[good], self.mixing[good] = basis @ axes / spread / scale, basis @ axes * spread * scale
         yield
-        self._separate_slopes(blocks)
+        parts = self._separate_slopes(blocks)
+        yield
+        self.slope = fit_slope(self.bins_hz, 2 * (parts**2).mean(axis=(0, 1)), len(blocks))
+        yield
+        self.past_indices = np.array([block.index for block in blocks])
+        self.past_spectra = parts[:, 0] + 1j * parts[:, 1]
+        self.past_spectra[np.array([block.is_line for block in blocks])] = np.nan
         unmixing = self.unmixing.astype(float)
         self.visual_scatter = unmixing.T @ (0 * unmixing if self._visual is None else self._visual @ unmixing)
         yield
 
-    def past_sources(self, until: int) -> dict[int, np.ndarray]:
-        """Source spectra (bin, source), NaN at stimulus lines, of the windows that ended by a grid index."""
-        return {index: spectrum for index, spectrum in self._sources.items() if index <= until}
-
-    def _separate_slopes(self, blocks: list[_Block]) -> None:
-        """Turn the sources so that slow and fast background part, and give each its own slope."""
+    def _separate_slopes(self, blocks: list[_Block]) -> np.ndarray:
+        """Turn the sources so that slow and fast background part. Returns the blocks' spectra in them."""
         parts = np.array([block.spectrum @ self.unmixing for block in blocks])
         slow = parts[:, :, within(self.bins_hz, _SLOW_HZ)].reshape(-1, parts.shape[-1])
         turn = np.linalg.eigh(slow.T @ slow)[1]
-        self.unmixing, self.mixing, parts = self.unmixing @ turn, self.mixing @ turn, parts @ turn
-        self.slope = fit_slope(self.bins_hz, 2 * (parts**2).mean(axis=(0, 1)), len(blocks))
-        self._sources = {}
-        for block, (real, imag) in zip(blocks, parts, strict=True):
-            real[block.is_line] = np.nan
-            self._sources[block.index] = real + 1j * imag
-
-
-def real_gram(spectrum: np.ndarray) -> np.ndarray:
-    parts = np.concatenate((spectrum.real, spectrum.imag))
-    return parts.T @ parts
+        self.unmixing, self.mixing = self.unmixing @ turn, self.mixing @ turn
+        return parts @ turn
 
 
 def _strongest_directions(correlation: np.ndarray) -> np.ndarray:

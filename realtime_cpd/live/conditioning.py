@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft, linalg
+from scipy import fft
 
 from realtime_cpd.jit import kernel
 from realtime_cpd.live.background import Background
@@ -134,19 +134,22 @@ class Conditioner:
         backgrounds = [self.backgrounds[kind] for kind in self._present]
         bins_hz = backgrounds[0].bins_hz
         bins = np.flatnonzero((np.abs(bins_hz - freq_hz) <= reach_hz) & (bins_hz > 1))
-        by_type = [background.past_sources(self._index - self._n_samples) for background in backgrounds]
-        shared = [index for index in by_type[0] if all(index in windows for windows in by_type)]
-        n_sources = sum(background.unmixing.shape[1] for background in backgrounds)
-        spectra = np.empty((len(shared), len(bins), n_sources), complex)
-        for n, index in enumerate(shared):
-            spectra[n] = np.concatenate([windows[index][bins] for windows in by_type], axis=1)
-        is_clean = np.isfinite(spectra).all(axis=2)
+        by_type = [background.past_indices.tolist() for background in backgrounds]
+        latest = self._index - self._n_samples
+        shared = [i for i in by_type[0] if i <= latest and all(i in indices for indices in by_type)]
+        parts = [b.past_spectra[:, bins][np.searchsorted(b.past_indices, shared)] for b in backgrounds]
+        spectra = np.concatenate(parts, axis=2)
+        is_clean = np.isfinite(spectra.sum(axis=2))
         return np.broadcast_to(bins_hz[bins], is_clean.shape)[is_clean], spectra[is_clean]
 
     def visual_scatter(self) -> np.ndarray:
         """The expected covariance of a response in the sources, with every sensor type counting alike."""
         blocks = [self.backgrounds[kind].visual_scatter for kind in self._present]
-        return linalg.block_diag(*(block / (np.trace(block) + 1e-100) for block in blocks))
+        edges = list(itertools.accumulate(map(len, blocks), initial=0))
+        scatter = np.zeros((edges[-1], edges[-1]))
+        for block, (start, stop) in zip(blocks, itertools.pairwise(edges), strict=True):
+            scatter[start:stop, start:stop] = block / (np.trace(block) + 1e-100)
+        return scatter
 
     def mixings(self) -> dict[SensorType, np.ndarray]:
         """For `to_sensors`."""

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from realtime_cpd.live.background import real_gram
 from realtime_cpd.live.conditioning import Conditioner
 from realtime_cpd.live.grid import GRID_SFREQ, to_samples
 from realtime_cpd.live.labels import alpha_band
@@ -117,6 +116,11 @@ def _past_noise(conditioner: Conditioner, freq_hz: float) -> tuple[np.ndarray, i
     bins_hz, spectra = conditioner.past_sources(freq_hz, FLANK_HZ)
     spectra = spectra * np.abs(1 - PRE_EMPHASIS * np.exp(-2j * np.pi * bins_hz / GRID_SFREQ))[:, None]
     is_close = np.abs(bins_hz - freq_hz) <= _CLOSE_HZ
-    close, far = real_gram(spectra[is_close]), real_gram(spectra[~is_close])
+    close, far = _real_gram(spectra[is_close]), _real_gram(spectra[~is_close])
     n_close, n_far = np.count_nonzero(is_close), np.count_nonzero(~is_close)
     return close + far, len(spectra), close / n_close - far / n_far if n_close and n_far else 0 * close
+
+
+def _real_gram(spectra: np.ndarray) -> np.ndarray:
+    parts = np.concatenate((spectra.real, spectra.imag))
+    return parts.T @ parts
