@@ -1,5 +1,5 @@
 from .analysis import analyze
 from .service.api import listen, replay
-from .settings import load_settings
+from .settings_file import load_settings
 
 __all__ = ["analyze", "listen", "load_settings", "replay"]

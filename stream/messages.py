@@ -14,7 +14,7 @@ StreamState = Literal["waiting", "ok", "stalled", "lost"]
 class Started:
     """Data flows. Comes before the first result, and again after a seek.
 
-    `duration_s` is known for recordings. `origin_s` is the LSL time of the first sample of a live run.
+    `duration_s` and `speed` are a replay's. `origin_s` is the LSL time of the first sample of a live run.
     """
 
     title: str
@@ -23,6 +23,7 @@ class Started:
     duration_s: float | None = None
     out_dir: Path | None = None
     origin_s: float | None = None
+    speed: float = 1.0
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from gui.widgets import Line, Policy, Qt, button, row
 from gui.wording import clock_text
 from stream.messages import Command, Pause, Seek, SetSpeed
 
-_SPEEDS = {"0.5x": 0.5, "1x": 1.0, "2x": 2.0, "4x": 4.0, "8x": 8.0, "max": math.inf}
+_SPEEDS = ("0.5x", "1x", "2x", "4x", "8x", "max")
 _STEPS_PER_S = 10
 _SETTLE_MS = 150
 
@@ -45,8 +45,8 @@ class ReplayBar(QtWidgets.QWidget):
         self.position.setFixedWidth(124)
         self.position.setSizePolicy(Policy.Fixed, Policy.Fixed)
         self.speed = QtWidgets.QComboBox(placeholderText="Speed", minimumWidth=80)
-        self.speed.addItems(list(_SPEEDS))
-        self.speed.textActivated.connect(lambda name: send(SetSpeed(_SPEEDS[name])))
+        self.speed.addItems(_SPEEDS)
+        self.speed.textActivated.connect(lambda name: send(SetSpeed(_speed_of(name))))
         self.setLayout(row(self.open_button, self.pause_button, (self.slider, 1), self.position, self.speed))
 
     def reset(self) -> None:
@@ -54,6 +54,14 @@ class ReplayBar(QtWidgets.QWidget):
         self.pause_button.setText("Pause")
         self.speed.setCurrentIndex(-1)
         self.slider.setValue(0)
+
+    def show_speed(self, speed: float) -> None:
+        """Of the replay's start. The operator's own choice stays."""
+        if self.speed.currentIndex() < 0:
+            name = "max" if speed == math.inf else f"{speed:g}x"
+            if self.speed.findText(name) < 0:
+                self.speed.addItem(name)
+            self.speed.setCurrentText(name)
 
     def show_position(self, time_s: float | None, duration_s: float) -> None:
         self.slider.setMaximum(round(duration_s * _STEPS_PER_S))
@@ -71,3 +79,7 @@ class ReplayBar(QtWidgets.QWidget):
     def _seek(self) -> None:
         if not self.slider.isSliderDown():
             self._send(Seek(self.slider.sliderPosition() / _STEPS_PER_S))
+
+
+def _speed_of(name: str) -> float:
+    return math.inf if name == "max" else float(name.removesuffix("x"))

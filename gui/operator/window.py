@@ -52,6 +52,7 @@ class OperatorWindow(QtWidgets.QWidget):
             self.setWindowTitle(f"realtime-cpd: {status.started.title}")
             if status.started.duration_s is not None:
                 self.replay_bar.show()
+                self.replay_bar.show_speed(status.started.speed)
                 self.replay_bar.show_position(
                     status.result.time if status.result else None, status.started.duration_s
                 )

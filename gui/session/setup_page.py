@@ -14,10 +14,11 @@ from gui.widgets import Qt, button, column, paragraph, row
 from gui.wording import length_text
 from realtime_cpd.errors import InputError
 from realtime_cpd.live.labels import DEFAULT_ALPHA_HZ
-from stream.session.plan import SessionPlan, Stimulator, with_input
+from stream.session.plan import SessionPlan, Stimulator
 from stream.session.protocol import BUILT_IN, Protocol, load_protocol
 from stream.session.steps import length_s
 from stream.session.training import load_sham
+from stream.settings import with_changes
 
 
 class SetupPage(QtWidgets.QWidget):
@@ -66,7 +67,7 @@ class SetupPage(QtWidgets.QWidget):
         return replace(
             self._defaults,
             protocol=protocol,
-            settings=with_input(self._defaults.settings, streams=streams),
+            settings=with_changes(self._defaults.settings, "input", streams=streams),
             stimulator=self._stimulators[self.stimulator.currentText()],
             out_dir=Path(folder).expanduser() if folder else None,
             sham=load_sham(Path(sham_folder).expanduser(), self.blind.isChecked()) if uses_sham else None,

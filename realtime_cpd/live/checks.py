@@ -20,7 +20,7 @@ def check_signals(signals: tuple[Signal, ...], settings: EngineSettings) -> None
             f"{n_channels} channels are more than the limit of {MAX_CHANNELS}: choose with --channels"
         )
     for signal in signals:
-        check_sfreq(signal.sfreq)
+        _check_sfreq(signal.sfreq)
         if unknown := {channel.type for channel in signal.channels}.difference(SENSOR_TYPES):
             raise InputError(f"unknown sensor type {unknown.pop()!r}: use one of {', '.join(SENSOR_TYPES)}")
         if settings.band_hz[0] + 1 > (max_hz := highest_usable_hz(signal.sfreq)):
@@ -30,7 +30,7 @@ def check_signals(signals: tuple[Signal, ...], settings: EngineSettings) -> None
             )
 
 
-def check_sfreq(sfreq: float) -> None:
+def _check_sfreq(sfreq: float) -> None:
     if not MIN_SFREQ <= sfreq <= MAX_SFREQ:
         raise InputError(
             f"a sampling rate of {sfreq:g} Hz cannot be used: record at {MIN_SFREQ:g} to {MAX_SFREQ:g} Hz"

@@ -65,11 +65,6 @@ class Engine:
         if len(times):
             self._buffer.resamplers[signal].push(samples, times)
 
-    def set_sfreq(self, signal: int, sfreq: float) -> None:
-        """Correct a signal's sampling rate."""
-        checks.check_sfreq(sfreq)
-        self._buffer.resamplers[signal].set_sfreq(sfreq)
-
     def mark_absent(self, signal: int, until_s: float) -> None:
         """Stop waiting for a signal's samples up to this time. The other signals go on alone."""
         self._buffer.resamplers[signal].mark_absent(until_s)

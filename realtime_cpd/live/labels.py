@@ -4,6 +4,8 @@ from realtime_cpd.live.results import Label
 
 DEFAULT_ALPHA_HZ = 10.0
 RECRUITED_TOLERANCE = 0.05
+# The narrowest free rhythms (full width at half height) that must not pass for a response.
+NARROWEST_ALPHA_HZ, NARROWEST_OTHER_HZ = 0.5, 1.0
 
 
 def alpha_band(alpha_hz: float | None) -> tuple[float, float]:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from realtime_cpd.decomposition.algebra import Factors, gram_without, phases
-from realtime_cpd.live.labels import intrinsic_label, is_recruited
+from realtime_cpd.live.labels import NARROWEST_ALPHA_HZ, NARROWEST_OTHER_HZ, intrinsic_label, is_recruited
 from realtime_cpd.live.results import Label
 from realtime_cpd.offline.averaging import Average, SensorAverage
 from realtime_cpd.offline.band import Band
@@ -19,8 +19,6 @@ from realtime_cpd.transforms.morlet import morlet_tensor
 SIGNIFICANCE = 0.01
 # The response takes about this long to arrive and to settle.
 SETTLING_S = 0.25
-# The narrowest free rhythms (full width at half height) that must not pass for a response.
-NARROWEST_ALPHA_HZ, NARROWEST_OTHER_HZ = 0.5, 1.0
 EMPTY_WEIGHT = 1e-6
 
 

@@ -208,9 +208,3 @@ class ClockModel:
             return False
         self._n_trusted = len(stamps)
         return True
-
-
-def repair_times(stamps: np.ndarray, sfreq: float) -> np.ndarray:
-    """A time for each stamp of a whole recording."""
-    clock = ClockModel(sfreq)
-    return np.concatenate([clock.repair(stamps), clock.flush()])

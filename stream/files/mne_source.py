@@ -11,7 +11,7 @@ from realtime_cpd.errors import InputError
 from stream.channels.labels import Role, role_of
 from stream.files.edf_timeline import Timeline
 from stream.files.mne_formats import declared_channels, reading
-from stream.files.source import SIGNAL_TYPE, FileSource, Piece, marker_spec
+from stream.files.source import SIGNAL_TYPE, FileSource, Piece, text_spec
 from stream.files.stretches import lay_out
 from stream.source import Chunk, StreamSpec
 from stream.stimulus.meaning import duration_note
@@ -32,7 +32,7 @@ class MneSource(FileSource):
         if not any(stretch.length for stretch in self._stretches):
             raise InputError(f"{path} holds no samples: the recording was stopped before any came")
         signal = StreamSpec(path.name, SIGNAL_TYPE, self._sfreq, declared_channels(info, has_types))
-        streams = [signal, marker_spec("annotations", 2)][: 2 if markers else 1]
+        streams = [signal, text_spec("annotations", 2)][: 2 if markers else 1]
         lengths = [sum(stretch.length for stretch in self._stretches), len(markers)][: len(streams)]
         super().__init__(path, streams, lengths)
         self._markers = sorted(markers, key=lambda marker: marker.onset_s)

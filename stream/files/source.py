@@ -126,5 +126,5 @@ class FileSource(ABC):
         return (slots[number] for number in sorted(slots))
 
 
-def marker_spec(name: str, n_channels: int) -> StreamSpec:
+def text_spec(name: str, n_channels: int) -> StreamSpec:
     return StreamSpec(name, "Markers", 0.0, (RawChannel(),) * n_channels, is_text=True)

@@ -3,7 +3,7 @@
 import dataclasses
 import socket
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -19,6 +19,11 @@ _BUFFER_S = 60
 def marker_spec(name: str, source_id: str = "") -> StreamSpec:
     """An irregular stream of one text channel."""
     return StreamSpec(name, "Markers", 0.0, (RawChannel("marker", "Marker"),), True, source_id)
+
+
+def code_spec(name: str) -> StreamSpec:
+    """An irregular stream of one number, for programs that take no text."""
+    return StreamSpec(name, "Markers", 0.0, (RawChannel("code", "stim", "none"),))
 
 
 class Outlet:
@@ -56,14 +61,3 @@ class Outlet:
 
 def stable_source_id(name: str) -> str:
     return f"{name}@{socket.gethostname()}"
-
-
-def wait_for_consumers(outlets: Iterable[Outlet], timeout_s: float) -> bool:
-    """Outlets keep no history: wait until each has a reader, so that its first sample is not lost."""
-    deadline = time.monotonic() + timeout_s
-    for outlet in outlets:
-        while not outlet.has_consumers():
-            if time.monotonic() > deadline:
-                return False
-            time.sleep(0.01)
-    return True

@@ -13,7 +13,7 @@ from stream.clock.sender import SignalClock
 from stream.lsl.connection import STALL_S, Connection
 from stream.lsl.discovery import Discovery, Found
 from stream.messages import Notice
-from stream.settings import Settings
+from stream.settings import Settings, with_changes
 from stream.source import Chunk, StreamSpec
 
 _LOOK_EVERY_S, _KEEP_UP_EVERY_S = 0.1, 0.25
@@ -186,13 +186,11 @@ class LslSource:
 
     def _consider(self, found: Found) -> None:
         """A stream that was not there, or not chosen, at the start."""
-        named = self.settings.input
-        unnamed = self.settings.model_copy(update={"input": named.model_copy(update={"streams": ()})})
-        choice = choose_streams([found.spec], unnamed)
+        choice = choose_streams([found.spec], with_changes(self.settings, "input", streams=()))
         if choice.markers and not any(c.is_signal and c.spec == found.spec for c in self.connections):
             self.streams.append(found.spec)
             self.connections = [*self.connections, self._open(found, len(self.streams) - 1, is_signal=False)]
-        elif choice.signals and not named.streams and found.spec not in self.streams:
+        elif choice.signals and not self.settings.input.streams and found.spec not in self.streams:
             self._say(
                 "warning",
                 f"{found.spec.name} is not used. To wait for several signals, name each with --stream.",
@@ -220,4 +218,4 @@ def _pinned(settings: Settings, chosen: Sequence[StreamSpec], n_signals: int) ->
         update["streams"] = tuple(name if names.count(name) == 1 else f"#{n}" for n, name in numbered)
     if (settings.input.markers or "").startswith("#") and len(chosen) > n_signals:
         update["markers"] = names[n_signals]
-    return settings.model_copy(update={"input": settings.input.model_copy(update=update)})
+    return with_changes(settings, "input", **update)

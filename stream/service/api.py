@@ -15,7 +15,8 @@ from stream.lsl.library import confine_to_this_machine
 from stream.messages import Notice, Update
 from stream.service.jobs import LiveJob
 from stream.service.process import start_service
-from stream.settings import Settings, load_settings
+from stream.settings import Settings
+from stream.settings_file import load_settings
 from stream.source import Source
 
 if TYPE_CHECKING:

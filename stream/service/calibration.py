@@ -10,7 +10,7 @@ from stream.messages import FinishCalibration, Notice, StartCalibration
 from stream.service.jobs import LiveJob
 from stream.service.pipeline import Pipeline
 from stream.service.process import start_service
-from stream.settings import Settings
+from stream.settings import Settings, with_changes
 
 # The shortest window makes the engine begin soonest, and calibration has its own segments.
 _QUICK = {"window_s": 1.0, "hop_s": 0.25}
@@ -69,4 +69,4 @@ def calibrate_live(
 
 
 def _quick(settings: Settings) -> Settings:
-    return settings.model_copy(update={"engine": settings.engine.model_copy(update=_QUICK)})
+    return with_changes(settings, "engine", **_QUICK)

@@ -17,7 +17,7 @@ class LiveJob:
     save: bool = True
 
     def __post_init__(self) -> None:
-        _check_duration(self.duration_s)
+        check_duration(self.duration_s)
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class ReplayJob:
     save: bool = True
 
     def __post_init__(self) -> None:
-        _check_duration(self.duration_s)
+        check_duration(self.duration_s)
         if not self.speed > 0:
             raise InputError(f"a replay cannot go at speed {self.speed:g}: give a number above 0, or max")
 
@@ -40,6 +40,6 @@ class ReplayJob:
 Job = LiveJob | ReplayJob
 
 
-def _check_duration(duration_s: float | None) -> None:
+def check_duration(duration_s: float | None) -> None:
     if duration_s is not None and not duration_s > 0:
         raise InputError(f"a run cannot last {duration_s:g} s: give a --duration above 0")

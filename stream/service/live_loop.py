@@ -16,8 +16,8 @@ from stream.service.jobs import LiveJob
 from stream.service.loop import Loop, lane_health
 from stream.service.outputs import Outputs
 from stream.service.pipeline import Pipeline
-from stream.sinks.run_folder import DiskFullError
 from stream.sinks.run_writer import RunWriter
+from stream.sinks.saving import DiskFullError
 from stream.source import Chunk, joined
 from stream.stimulus.interpreter import StimulusInterpreter
 

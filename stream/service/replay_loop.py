@@ -140,9 +140,8 @@ class ReplayLoop(Loop):
         job, writer = self._job, self._outputs.writer
         duration_s = min(self._source.duration_s, self._duration_s)
         folder = writer.folder if writer else None
-        return Started(
-            job.path.name, pipeline.intake.signals, job.settings.engine.window_s, duration_s, folder
-        )
+        signals, window_s = pipeline.intake.signals, job.settings.engine.window_s
+        return Started(job.path.name, signals, window_s, duration_s, folder, speed=self._speed)
 
     def _stamp(self, pipeline: Pipeline, result: HopResult) -> float:
         self._has_verdict |= result.state != "gap"

@@ -65,10 +65,6 @@ class SessionPlan:
         }
 
 
-def with_input(settings: Settings, **fields: object) -> Settings:
-    return settings.model_copy(update={"input": settings.input.model_copy(update=fields)})
-
-
 @dataclass(frozen=True)
 class SessionStatus:
     """`paused` is the reason for a pause. `danger` is why nothing could flicker now."""

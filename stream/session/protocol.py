@@ -1,7 +1,6 @@
 """Protocols: what a session presents, as a validated TOML file."""
 
 import difflib
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -10,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from realtime_cpd.errors import InputError
 from realtime_cpd.session.flicker import MAX_TRAIN_S
-from stream.files.text import read_text
+from stream.files.toml import read_toml
 from stream.settings import StimHz
 
 PROTOCOL_VERSION = 1
@@ -116,16 +115,7 @@ def protocol_path(name: str | Path) -> Path:
 
 def load_protocol(name: str | Path) -> Protocol:
     path = protocol_path(name)
-    try:
-        tables = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}. Mend that line") from None
-    version = tables.get("version")
-    if isinstance(version, int) and version > PROTOCOL_VERSION:
-        raise InputError(
-            f"{path} is a protocol of version {version}, and this rtcpd reads version {PROTOCOL_VERSION}: "
-            "update realtime-cpd"
-        )
+    tables = read_toml(path, PROTOCOL_VERSION)
     try:
         return Protocol.model_validate({"name": path.stem, **tables})
     except ValidationError as error:

@@ -8,6 +8,8 @@ from typing import IO, Any
 
 from realtime_cpd.errors import InputError
 from stream.files.text import read_text
+from stream.files.versions import refuse_newer
+from stream.sinks.saving import write_whole
 
 SESSION_VERSION = 1
 SUMMARY_FILE, EVENTS_FILE = "session.json", "session.jsonl"
@@ -32,9 +34,9 @@ class SessionWriter:
     def summarise(self, **facts: Any) -> None:
         self._summary.update(facts)
         if self.folder is not None:
-            draft = self.folder / f"{SUMMARY_FILE}.part"
-            draft.write_text(json.dumps(self._summary, indent=2, allow_nan=False) + "\n", encoding="utf-8")
-            draft.replace(self.folder / SUMMARY_FILE)
+            write_whole(
+                self.folder / SUMMARY_FILE, json.dumps(self._summary, indent=2, allow_nan=False) + "\n"
+            )
 
     def log(self, time_s: float, event: str, **facts: Any) -> None:
         if self._events is not None:
@@ -63,14 +65,10 @@ def read_session(folder: Path) -> SessionRecord | None:
         return None
     try:
         summary = json.loads(read_text(path))
-        is_newer = summary["version"] > SESSION_VERSION
+        version = int(summary["version"])
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{path} is damaged: restore it from a copy, or move it away") from None
-    if is_newer:
-        raise InputError(
-            f"{path} has version {summary['version']}, and this rtcpd reads version {SESSION_VERSION}: "
-            "update realtime-cpd"
-        )
+    refuse_newer(path, version, SESSION_VERSION)
     events = []
     for line in read_text(folder / EVENTS_FILE).splitlines():
         with contextlib.suppress(ValueError):  # a crash may have cut the last line

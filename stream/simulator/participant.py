@@ -108,9 +108,6 @@ class Participant:
         """Change the size of alpha from now on, as closing the eyes or neurofeedback does."""
         self._brain.traits = replace(self.traits, alpha_uv=alpha_uv)
 
-    def set_response_gain(self, response_gain: float) -> None:
-        self._brain.traits = replace(self.traits, response_gain=response_gain)
-
     def add_artifact(self, kind: ArtifactKind) -> None:
         """Begin a blink, a muscle burst or an electrode pop now."""
         self._artifacts.begin(kind, self.time_s)

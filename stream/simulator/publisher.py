@@ -6,7 +6,6 @@ from typing import Any, Literal, Self
 
 from realtime_cpd.errors import InputError
 from stream.service.child import Child, Parent, start_child
-from stream.simulator.artifacts import ArtifactKind
 from stream.simulator.broadcast import Broadcast
 from stream.simulator.scenario import Scenario
 
@@ -37,15 +36,6 @@ class Simulator:
             if not news and not was_alive:
                 raise InputError("the simulator has ended: start it again")
         return self._news[stage]
-
-    def set_alpha(self, alpha_uv: float) -> None:
-        self._child.send(("set_alpha", alpha_uv))
-
-    def set_response_gain(self, response_gain: float) -> None:
-        self._child.send(("set_response_gain", response_gain))
-
-    def add_artifact(self, kind: ArtifactKind) -> None:
-        self._child.send(("add_artifact", kind))
 
     def is_alive(self) -> bool:
         return self._child.is_alive()
@@ -88,5 +78,3 @@ def _send_all(parent: Parent, broadcast: Broadcast) -> None:
         if broadcast.is_following and not has_told:
             parent.send(("following", True))
             has_told = True
-        for method, value in parent.receive():
-            getattr(broadcast.source.participant, method)(value)

@@ -4,7 +4,7 @@ import json
 import math
 
 from realtime_cpd.live.results import HopResult
-from stream.lsl.outlets import Outlet, marker_spec
+from stream.lsl.outlets import Outlet, code_spec, marker_spec
 from stream.sinks.records import SCHEMA, plain
 from stream.source import RawChannel, StreamSpec
 
@@ -32,9 +32,7 @@ class ResultOutlets:
 
     def __init__(self, prefix: str, hop_s: float) -> None:
         self._markers = Outlet(marker_spec(f"{prefix}-markers"))
-        self._codes = Outlet(
-            StreamSpec(f"{prefix}-codes", "Markers", 0, (RawChannel("code", "stim", "none"),)), "int32"
-        )
+        self._codes = Outlet(code_spec(f"{prefix}-codes"), "int32")
         channels = tuple(RawChannel(name, "misc", "none") for name in FEATURES)
         self._features = Outlet(StreamSpec(f"{prefix}-features", "Features", 1 / hop_s, channels))
         self._announced: tuple[str, float | None] | None = None

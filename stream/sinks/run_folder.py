@@ -1,6 +1,5 @@
 """The folder that a run leaves: its names, and how to read it back."""
 
-import errno
 import itertools
 import json
 import re
@@ -13,20 +12,19 @@ from typing import Any
 from realtime_cpd.errors import InputError
 from realtime_cpd.live.results import AlphaPeak, TrainAverage
 from realtime_cpd.signals import Signal
+from stream.files.versions import refuse_newer
 from stream.messages import StreamHealth
-from stream.settings import Settings, load_settings
+from stream.settings import Settings
+from stream.settings_file import load_settings
 from stream.sinks.mean_components import MeanComponent
 from stream.sinks.records import SCHEMA, read_alpha, read_signal, read_train, rebuild
+from stream.sinks.saving import cannot_write, check_free
 
 WINDOWS = "windows.jsonl"
 TRAINS = "trains.jsonl"
 SUMMARY = "run.json"
 SETTINGS = "settings.toml"
 RECORDING = "raw.xdf"
-
-
-class DiskFullError(InputError):
-    """Not even an empty file can be made."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,17 +59,8 @@ def make_run_folder(out_dir: Path | None, settings: Settings, label: str = "") -
         out_dir.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise cannot_write(out_dir or settings.output.folder, error) from None
-    for name in (WINDOWS, TRAINS, SUMMARY, SETTINGS, RECORDING):
-        if (out_dir / name).exists():
-            raise InputError(
-                f"{out_dir} already holds {name}, which is never overwritten: give another --out"
-            )
+    check_free(out_dir, WINDOWS, TRAINS, SUMMARY, SETTINGS, RECORDING)
     return out_dir
-
-
-def cannot_write(folder: Path, error: OSError) -> InputError:
-    kind = DiskFullError if error.errno in (errno.ENOSPC, getattr(errno, "EDQUOT", None)) else InputError
-    return kind(f"the results cannot be saved in {folder} ({error.strerror}): give another --out")
 
 
 def read_run(folder: Path) -> Run:
@@ -122,10 +111,7 @@ def _checked(record: Any, path: Path) -> dict[str, Any]:
     schema = record.get("schema") if isinstance(record, dict) else None
     if not isinstance(schema, int):
         raise InputError(f"{path} has no schema number, so rtcpd did not write it: give the folder of a run")
-    if schema > SCHEMA:
-        raise InputError(
-            f"{path} has schema {schema}, and this rtcpd reads up to {SCHEMA}: update realtime-cpd"
-        )
+    refuse_newer(path, schema, SCHEMA)
     return dict(record)
 
 

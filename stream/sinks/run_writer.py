@@ -14,11 +14,13 @@ from typing import Any
 
 from realtime_cpd.live.results import AlphaPeak, HopResult, TrainAverage
 from stream.messages import Health, Notice, Started, Update
-from stream.settings import Settings, dump_settings
+from stream.settings import Settings
+from stream.settings_file import dump_settings
 from stream.sinks import run_folder
 from stream.sinks.append_file import AppendFile
 from stream.sinks.mean_components import ComponentMeans
 from stream.sinks.records import SCHEMA, json_line, plain, train_record, window_record
+from stream.sinks.saving import cannot_write, write_whole
 from stream.sinks.xdf_recorder import XdfRecorder
 from stream.source import Chunk, StreamSpec
 
@@ -43,7 +45,7 @@ class RunWriter:
             for name in (run_folder.WINDOWS, run_folder.TRAINS, run_folder.SETTINGS):
                 self._files[name] = AppendFile(self.folder / name)
         except OSError as error:
-            raise run_folder.cannot_write(self.folder, error) from None
+            raise cannot_write(self.folder, error) from None
         self._recorder: XdfRecorder | None = None
         self._has_data = False
         self._means = ComponentMeans()
@@ -65,7 +67,7 @@ class RunWriter:
             try:
                 self._files[run_folder.RECORDING] = file = AppendFile(self.folder / run_folder.RECORDING)
             except OSError as error:
-                raise run_folder.cannot_write(self.folder, error) from None
+                raise cannot_write(self.folder, error) from None
             self._recorder = XdfRecorder(file, specs_to_record)
 
     def record(self, chunks: Sequence[Chunk]) -> None:
@@ -143,17 +145,13 @@ class RunWriter:
         }
 
     def _write_summary(self, summary: dict[str, Any]) -> None:
-        """Whole or not at all: a crash leaves the summary before it."""
         rounded = {key: plain(summary[key]) for key in ("streams", "signals", "alpha", "components")}
-        draft = self.folder / f"{run_folder.SUMMARY}.part"
+        text = json.dumps(summary | rounded, allow_nan=False) + "\n"
         try:
-            draft.write_text(json.dumps(summary | rounded, allow_nan=False) + "\n", encoding="utf-8")
-            draft.replace(self.folder / run_folder.SUMMARY)
+            write_whole(self.folder / run_folder.SUMMARY, text)
             self._summary_failed = False
         except OSError:
             self._summary_failed = True
-            with contextlib.suppress(OSError):
-                draft.unlink()
 
 
 def _versions() -> dict[str, str]:

@@ -10,14 +10,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from stream.choice import is_marker_stream
+from stream.files.xdf.chunks import BOUNDARY, MAGIC, NUMBER_FORMATS, Tag
 from stream.files.xdf.header import RECORDING_VERSION, parse_xml
 from stream.lsl.description import stream_info
 from stream.sinks.append_file import AppendFile
 from stream.source import Chunk, StreamSpec
 
-_FILE_HEADER, _STREAM_HEADER, _SAMPLES, _CLOCK_OFFSET, _BOUNDARY, _STREAM_FOOTER = range(1, 7)
-_BOUNDARY_BYTES = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
-_DTYPES = {"float32": "<f4", "double64": "<f8", "int8": "i1", "int16": "<i2", "int32": "<i4", "int64": "<i8"}
 _GATHER_S = 0.2
 _OFFSET_EVERY_S = 5.0
 _BOUNDARY_EVERY_S = 10.0
@@ -47,7 +45,7 @@ class XdfRecorder:
             '<?xml version="1.0"?><info><version>1.0</version><writer>rtcpd</writer>'
             f"<rtcpd_version>{RECORDING_VERSION}</rtcpd_version></info>"
         )
-        file.write(b"XDF:" + _chunk(_FILE_HEADER, header.encode()), essential=True)
+        file.write(MAGIC + _chunk(Tag.FILE_HEADER, header.encode()), essential=True)
 
     def record(self, chunks: Sequence[Chunk]) -> None:
         """Call it often, also with no chunks: that is when the last ones get written."""
@@ -68,7 +66,7 @@ class XdfRecorder:
         record = b"".join(_gathered_bytes(track) for _, track in tracks)
         if record and self._written_at - self._boundary_at > _BOUNDARY_EVERY_S:
             self._boundary_at = self._written_at
-            record += _chunk(_BOUNDARY, _BOUNDARY_BYTES)
+            record += _chunk(Tag.BOUNDARY, BOUNDARY)
         if record:
             self._file.write(record)
 
@@ -80,13 +78,13 @@ class XdfRecorder:
                 f"<last_timestamp>{track.last_stamp!r}</last_timestamp>"
                 f"<sample_count>{track.n_samples}</sample_count></info>"
             )
-            self._file.write(_chunk(_STREAM_FOOTER, struct.pack("<I", track.number) + footer.encode()))
+            self._file.write(_chunk(Tag.STREAM_FOOTER, struct.pack("<I", track.number) + footer.encode()))
 
     def _add_track(self, spec: StreamSpec) -> None:
         xml = spec.xml or stream_info(spec, "string" if spec.is_text else "float32").as_xml()
-        dtype = _DTYPES.get(parse_xml(xml).findtext("channel_format", ""))
+        dtype = NUMBER_FORMATS.get(parse_xml(xml).findtext("channel_format", ""))
         self._tracks.append(_Track(len(self._tracks) + 1, dtype))
-        self._file.write(_chunk(_STREAM_HEADER, struct.pack("<I", len(self._tracks)) + xml.encode()), True)
+        self._file.write(_chunk(Tag.STREAM_HEADER, struct.pack("<I", len(self._tracks)) + xml.encode()), True)
 
 
 def _gathered_bytes(track: _Track) -> bytes:
@@ -97,10 +95,10 @@ def _gathered_bytes(track: _Track) -> bytes:
         stamps = np.concatenate([chunk.stamps for chunk in pieces])
         if offset_s != track.offset_s or not abs(stamps[0] - track.offset_stamp) < _OFFSET_EVERY_S:
             track.offset_s, track.offset_stamp = offset_s, float(stamps[0])
-            parts.append(_chunk(_CLOCK_OFFSET, struct.pack("<Idd", track.number, stamps[0], offset_s)))
+            parts.append(_chunk(Tag.CLOCK_OFFSET, struct.pack("<Idd", track.number, stamps[0], offset_s)))
         samples = np.concatenate([chunk.samples for chunk in pieces])
         rows = _number_rows(samples, stamps, track.dtype) if track.dtype else _text_rows(samples, stamps)
-        parts.append(_chunk(_SAMPLES, struct.pack("<I", track.number) + _length(len(stamps)) + rows))
+        parts.append(_chunk(Tag.SAMPLES, struct.pack("<I", track.number) + _length(len(stamps)) + rows))
         track.first_stamp = track.first_stamp if track.n_samples else float(stamps[0])
         track.last_stamp = float(stamps[-1])
         track.n_samples += len(stamps)

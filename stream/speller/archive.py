@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from realtime_cpd.decoding.protocol import Target
-from stream.settings import Settings, dump_settings
+from stream.settings import Settings
+from stream.settings_file import dump_settings
 from stream.sinks.append_file import AppendFile
 from stream.sinks.run_folder import RECORDING, SETTINGS
 from stream.sinks.xdf_recorder import XdfRecorder

@@ -2,7 +2,6 @@
 
 import math
 import string
-import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from realtime_cpd.decoding.protocol import Target
 from realtime_cpd.errors import InputError
-from stream.files.text import read_text
+from stream.files.toml import read_toml
 
 LAYOUT_VERSION = 1
 BACKSPACE = "backspace"
@@ -71,12 +70,7 @@ def _coded(freqs_hz: list[float], symbols: str, columns: int) -> Layout:
 
 def _read_layout(path: Path) -> Layout:
     try:
-        tables = tomllib.loads(read_text(path))
-        if isinstance(version := tables.get("version"), int) and version > LAYOUT_VERSION:
-            raise InputError(f"{path} is a layout for a newer realtime-cpd: upgrade to use it")
-        file = _LayoutFile.model_validate(tables)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is no valid TOML ({error}): mend that line") from None
+        file = _LayoutFile.model_validate(read_toml(path, LAYOUT_VERSION))
     except ValidationError as error:
         problem = error.errors()[0]
         place = " ".join(str(part + 1) if isinstance(part, int) else part for part in problem["loc"][:3])

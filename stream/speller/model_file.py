@@ -13,6 +13,7 @@ from realtime_cpd.decoding.protocol import DecoderSetup, Target
 from realtime_cpd.decoding.trca import N_BANDS, TrcaModel
 from realtime_cpd.errors import InputError
 from realtime_cpd.signals import Channel
+from stream.files.versions import refuse_newer
 
 MODEL_VERSION = 1
 _NUMBERS = ("delay_s", "usual_correlation", "scatter_s", "held_out_accuracy")
@@ -34,8 +35,7 @@ def load_model(path: Path) -> TrcaModel:
     try:
         with Path(path).open("rb") as file, np.load(file, allow_pickle=False) as archive:
             header = json.loads(str(archive["header"]))
-            if header["version"] > MODEL_VERSION:
-                raise InputError(f"{path} was written by a newer realtime-cpd: upgrade, or calibrate again")
+            refuse_newer(path, int(header["version"]), MODEL_VERSION)
             return _checked(header, archive["filters"].astype(float), archive["templates"].astype(float))
     except InputError:
         raise

@@ -2,9 +2,8 @@
 
 import json
 
-from stream.lsl.outlets import Outlet, marker_spec
+from stream.lsl.outlets import Outlet, code_spec, marker_spec
 from stream.sinks.records import SCHEMA
-from stream.source import RawChannel, StreamSpec
 from stream.speller.messages import Announce, DecodingJob, Trial
 from stream.stimulus.markers import stop_marker, train_marker
 
@@ -17,9 +16,7 @@ class SpellerOutlets:
         prefix = job.settings.output.prefix
         self._targets = job.targets
         self._markers = Outlet(marker_spec(f"{prefix}-markers"))
-        self._codes = Outlet(
-            StreamSpec(f"{prefix}-codes", "Markers", 0, (RawChannel("code", "stim", "none"),)), "int32"
-        )
+        self._codes = Outlet(code_spec(f"{prefix}-codes"), "int32")
         self._stimuli = Outlet(marker_spec(job.stimulus_stream))
 
     def flicker_began(self, trial: Trial) -> None:

@@ -9,7 +9,7 @@ from stream.lsl.source import LslSource
 from stream.messages import Notice
 from stream.service.child import Parent
 from stream.service.intake import Block, Intake
-from stream.sinks.run_folder import cannot_write
+from stream.sinks.saving import cannot_write
 from stream.source import Chunk
 from stream.speller.archive import MODEL, Archive
 from stream.speller.decoders import find_decoder

@@ -14,7 +14,7 @@ from realtime_cpd.offline.options import METHODS, AnalysisOptions
 from realtime_cpd.offline.pipeline import analyze_signals
 from realtime_cpd.signals import Signal, Stimulus
 from stream.analysis import analyze
-from stream.settings import load_settings
+from stream.settings_file import load_settings
 from stream.simulator import sensors
 from stream.simulator.participant import Participant
 from tests.analysis.conftest import DIPOLES_M, FIELDS, SFREQ

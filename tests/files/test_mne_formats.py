@@ -6,7 +6,8 @@ from realtime_cpd.errors import InputError
 from realtime_cpd.signals import Stimulus
 from stream.files.load import load_recording
 from stream.files.open import inspect_recording, open_recording
-from stream.settings import Settings, load_settings
+from stream.settings import Settings
+from stream.settings_file import load_settings
 from tests.files import writers as w
 
 SFREQ = 200

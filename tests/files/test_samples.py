@@ -7,7 +7,8 @@ import pytest
 from realtime_cpd.errors import InputError
 from stream.files.open import open_recording
 from stream.files.summary import summarize
-from stream.settings import Settings, load_settings
+from stream.settings import Settings
+from stream.settings_file import load_settings
 from tests.files.writers import write_edf
 
 # brain channels, rate, samples, markers

@@ -7,7 +7,8 @@ from realtime_cpd.errors import InputError
 from stream.files.load import load_recording
 from stream.files.open import inspect_recording
 from stream.files.summary import summarize
-from stream.settings import Settings, load_settings
+from stream.settings import Settings
+from stream.settings_file import load_settings
 from tests.files.writers import read_all
 
 VALUES = np.random.default_rng(0).normal(0, 30, (1000, 24)).round(2)

@@ -11,7 +11,8 @@ from realtime_cpd.errors import InputError
 from stream.files.load import load_recording
 from stream.files.open import inspect_recording
 from stream.files.xdf.header import spec_from_xml
-from stream.settings import Settings, load_settings
+from stream.settings import Settings
+from stream.settings_file import load_settings
 from tests.files import writers as w
 
 SFREQ = 100

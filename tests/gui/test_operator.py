@@ -127,8 +127,9 @@ def test_history_is_unbroken_at_any_hop_and_blank_where_results_were_missed(hop_
 
 def test_replay_controls_send_commands(show, qtbot):
     signals = make_signals(4)
-    window = show(Started("file", signals, 4.0, duration_s=100.0), make_result(signals, 25.0))
+    window = show(Started("file", signals, 4.0, duration_s=100.0, speed=2.0), make_result(signals, 25.0))
     bar = window.replay_bar
+    assert bar.speed.currentText() == "2x"
     assert bar.position.text == "0:25 / 1:40"
     qtbot.mouseClick(bar.pause_button, QtCore.Qt.MouseButton.LeftButton)
     qtbot.keyClick(bar.speed, QtCore.Qt.Key.Key_End)

@@ -10,9 +10,9 @@ from gui.session.window import SessionWindow
 from stream.session import runner, safety, steps
 from stream.session.plan import SessionPlan
 from stream.session.protocol import Protocol
-from stream.settings import load_settings
+from stream.settings_file import load_settings
 from stream.simulator.traits import Traits
-from tools.session_start import report_findings, session_outlet, simulated_participant, start_session
+from tools.live.session_start import report_findings, session_outlet, simulated_participant, start_session
 
 PERSON = Traits(alpha_hz=11.4, resonance_hz=14.2, resonance_width_hz=1.2, response_gain=8, blinks_per_min=0)
 TRAINS = {

@@ -10,8 +10,8 @@ from gui.probe import why_no_window
 from realtime_cpd.errors import InputError
 from stream.messages import Finished, Notice, Started
 from tests.gui.fakes import ScriptedFeed, make_result, make_signals
-from tools import watch as watching
-from tools.terminal import watch_in_terminal
+from tools.live import watch as watching
+from tools.live.terminal import watch_in_terminal
 
 SIGNALS = make_signals(4)
 

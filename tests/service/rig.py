@@ -11,7 +11,7 @@ from stream.service.jobs import LiveJob
 from stream.service.live_loop import LiveLoop
 from stream.service.outputs import Outputs
 from stream.service.process import start_service
-from stream.settings import load_settings
+from stream.settings_file import load_settings
 from stream.simulator.broadcast import Broadcast
 from stream.simulator.presets import preset_signals
 from stream.simulator.scenario import Scenario

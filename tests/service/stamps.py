@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from stream.clock.model import ClockModel
+
 
 def true_times(sfreq, duration_s, start_s=1000.0):
     return start_s + np.arange(round(sfreq * duration_s)) / sfreq
@@ -17,3 +19,9 @@ def bursts(times, rng, burst):
     index = np.arange(len(times))
     last = np.minimum(index // burst * burst + burst - 1, len(times) - 1)
     return times[last] + rng.uniform(0, 0.002, len(times))[last] + 1e-6 * (index - last)
+
+
+def repair_times(stamps, sfreq):
+    """A time for each stamp of a whole recording."""
+    clock = ClockModel(sfreq)
+    return np.concatenate([clock.repair(stamps), clock.flush()])

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stream.clock.model import ClockModel, repair_times
-from tests.service.stamps import bursts, chunk_jitter, true_times
+from stream.clock.model import ClockModel
+from tests.service.stamps import bursts, chunk_jitter, repair_times, true_times
 
 
 @pytest.fixture

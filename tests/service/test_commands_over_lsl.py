@@ -22,7 +22,8 @@ from stream.lsl.outlets import Outlet
 from stream.lsl.source import LslSource
 from stream.messages import Health
 from stream.service.api import listen
-from stream.settings import Settings, load_settings
+from stream.settings import Settings
+from stream.settings_file import load_settings
 from stream.simulator.publisher import start_simulator
 from stream.sinks.lsl_results import END_CODE, FEATURES, STATE_CODES
 from stream.sinks.run_folder import WINDOWS, read_lines, read_run

@@ -1,15 +1,18 @@
+import dataclasses
+
 import numpy as np
 import pytest
 
 from realtime_cpd.errors import InputError
 from stream.service.api import results_of
 from stream.service.intake import Intake
-from stream.settings import Settings, load_settings
+from stream.settings import Settings
+from stream.settings_file import load_settings
 from stream.simulator.faults import Faults, FaultyLink
 from stream.simulator.scenario import Scenario
 from stream.simulator.schedule import Schedule
 from stream.simulator.source import SimulatedSource
-from stream.source import Chunk, RawChannel, StreamSpec
+from stream.source import Chunk, RawChannel, StreamSpec, joined
 from stream.stimulus.markers import train_marker
 from tests.service.rig import CLEAR, STIM_HZ
 
@@ -79,6 +82,31 @@ def test_a_silent_signal_is_given_up_and_taken_back():
             assert intake.lanes[1].absent_until_s == pytest.approx(9.99)
     assert len(errors_s(blocks, 1)) == 1000
     assert np.abs(errors_s(blocks, 1)).max() < 1e-6
+
+
+def test_a_signal_whose_first_seconds_came_first_is_not_silent():
+    intake = Intake([EEG, MEG], Settings(), patience_s=1.5)
+    for stream in (0, 1):
+        blocks = intake.push([second(stream, n) for n in range(3)])
+    assert [block.signal for block in blocks] == [0, 1]
+    assert [lane.silent_s for lane in intake.lanes] == [0, 0]
+
+
+def test_a_hop_waits_for_every_signal_that_flows():
+    intake = Intake([EEG, MEG], Settings(), patience_s=1.5)
+    intake.push([second(stream, n) for n in range(4) for stream in (0, 1)])
+    assert intake.would_reach(4.99, [second(0, 4), second(1, 4)])
+    assert not intake.would_reach(5.0, [second(0, 4), second(1, 4)])
+    assert not intake.would_reach(4.5, [second(0, 4)])
+    intake.push([second(0, 4), second(0, 5)])
+    assert intake.would_reach(6.5, [second(0, 6)])
+
+
+def test_joined_chunks_keep_their_order_and_their_clock_offsets():
+    shifted = dataclasses.replace(second(0, 2), clock_offset_s=0.1)
+    wholes = joined([second(0, 0), second(1, 0), second(0, 1), shifted, second(0, 3)])
+    facts = [(c.stream, c.samples[0, 0], len(c.stamps), c.clock_offset_s) for c in wholes]
+    assert facts == [(0, 0, 200, 0), (0, 2, 100, 0.1), (0, 3, 100, 0), (1, 0, 100, 0)]
 
 
 def test_a_signal_that_starts_much_later_joins_at_its_own_time():

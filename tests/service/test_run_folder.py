@@ -18,6 +18,7 @@ from stream.sinks.append_file import AppendFile
 from stream.sinks.mean_components import ComponentMeans
 from stream.sinks.records import json_line, window_record
 from stream.sinks.run_folder import read_run
+from stream.sinks.saving import write_whole
 from stream.sinks.xdf_recorder import XdfRecorder
 from stream.source import Chunk, RawChannel, StreamSpec
 from tests.service.rig import STIM_HZ, TIMEOUT_S, running, wait_for
@@ -164,3 +165,13 @@ def test_the_service_goes_on_when_the_disk_is_full(recording, rtcpd_command, tmp
     assert "Train 3" in output[output.index("NOT SAVING") :]
     assert process.returncode == 0 and "the disk refused part of" in output
     assert 10 < len(read_run(tmp_path).windows) < 200
+
+
+def test_a_summary_is_written_while_windows_holds_it_open(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise PermissionError
+
+    write_whole(tmp_path / "run.json", "old")
+    monkeypatch.setattr(type(tmp_path), "replace", refuse)
+    write_whole(tmp_path / "run.json", "new")
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"run.json": "new"}

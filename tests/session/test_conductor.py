@@ -16,7 +16,7 @@ from stream.session.protocol import Protocol
 from stream.session.unattended import UnattendedSession
 from stream.settings import Settings
 from tests.gui.fakes import ScriptedFeed
-from tools.terminal import watch_in_terminal
+from tools.live.terminal import watch_in_terminal
 
 
 class SteadyFeed(ScriptedFeed):

@@ -13,7 +13,7 @@ from realtime_cpd.live.settings import EngineSettings
 from realtime_cpd.offline.options import AnalysisOptions
 from stream.analysis import analyze
 from stream.files.tables.small import read_small_table
-from stream.settings import Settings
+from stream.settings import Settings, with_changes
 from stream.stimulus.events import read_events
 from tools.analysis import store
 from tools.analysis.condition_figure import condition_caption, condition_figure
@@ -97,20 +97,20 @@ def _files(job: Job) -> dict[str, bytes]:
 
 def _with_sidecars(job: Job) -> tuple[Settings, list[str]]:
     """The settings with this recording's events, bad channels and alpha frequency. The user's flags win."""
-    stimulus, channels, engine = job.settings.stimulus, job.settings.channels, job.settings.engine
-    notes = []
+    settings, notes = job.settings, []
+    stimulus, channels, engine = settings.stimulus, settings.channels, settings.engine
     events = sidecar(job.path, "events")
     if events and job.options.use_events and stimulus.events is None and stimulus.stim_hz is None:
         try:
             read_events(events, job.settings)
-            stimulus = stimulus.model_copy(update={"events": events})
+            settings = with_changes(settings, "stimulus", events=events)
         except InputError as error:
             notes.append(f"The events table was not used: {error}.")
     table = (path := sidecar(job.path, "channels")) and read_small_table(path, "name")
     if table and "status" in table.columns and not channels.use:
         marks = zip(table.texts("name"), table.texts("status"), strict=True)
         bad = [name for name, status in marks if status == "bad"]
-        channels = channels.model_copy(update={"exclude": (*channels.exclude, *bad)})
+        settings = with_changes(settings, "channels", exclude=(*channels.exclude, *bad))
     if engine.alpha_hz is None and (alpha_hz := _listed_alpha_hz(job.path)):
         try:
             engine = EngineSettings.model_validate(engine.model_dump() | {"alpha_hz": alpha_hz})
@@ -118,9 +118,7 @@ def _with_sidecars(job: Job) -> tuple[Settings, list[str]]:
             notes.append(
                 f"participants.tsv gives {alpha_hz:g} Hz, which is no alpha frequency, and was not used."
             )
-    return job.settings.model_copy(
-        update={"stimulus": stimulus, "channels": channels, "engine": engine}
-    ), notes
+    return settings.model_copy(update={"engine": engine}), notes
 
 
 def _listed_alpha_hz(recording: Path) -> float | None:

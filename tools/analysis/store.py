@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from realtime_cpd.errors import InputError
+from stream.files.versions import refuse_newer
+from stream.sinks.saving import check_free
 
 VERSION = 1
 STUDY = "study.json"
@@ -30,9 +32,7 @@ class Store:
         """Begins a study, or makes sure that the one in the folder is the same or a part of it."""
         finished = [path.parent.name for path in self.folder.glob(f"{RECORDINGS}/[!.]*/{SUMMARY}")]
         if not (self.folder / STUDY).exists():
-            outputs = (COMPONENTS, "components.json", REPORT, RECORDINGS)
-            if taken := [name for name in outputs if (self.folder / name).exists()]:
-                raise InputError(f"{self.folder} already holds {taken[0]}: choose another folder with --out")
+            check_free(self.folder, COMPONENTS, "components.json", REPORT, RECORDINGS)
         elif (earlier := _read(self.folder / STUDY)) and finished:
             now = json.loads(to_json(recipe))
             if changed := [key for key in now if earlier.get(key) != now[key]]:
@@ -80,9 +80,5 @@ def _read(path: Path) -> dict[str, Any] | None:
         return None
     if not isinstance(record, dict) or not isinstance(record.get("version"), int):
         raise InputError(f"{path} was not written by rtcpd analyze: choose another folder with --out")
-    if record["version"] > VERSION:
-        raise InputError(
-            f"{path} is of version {record['version']}, and this rtcpd reads version {VERSION}: "
-            "update realtime-cpd, or choose another folder with --out"
-        )
+    refuse_newer(path, record["version"], VERSION)
     return record

@@ -13,8 +13,9 @@ from rich.progress import MofNCompleteColumn, Progress
 
 from realtime_cpd.errors import InputError
 from realtime_cpd.offline.options import AnalysisOptions
-from stream.settings import Settings
-from stream.sinks.run_folder import cannot_write, make_run_folder
+from stream.settings import Settings, with_changes
+from stream.sinks.run_folder import make_run_folder
+from stream.sinks.saving import cannot_write
 from tools.analysis.discovery import find_recordings
 from tools.analysis.job import Job
 from tools.analysis.report import study_report
@@ -86,11 +87,9 @@ def run_study(
 def _with_absolute_paths(settings: Settings) -> Settings:
     """Workers may run in another folder. A montage that is no file is the name of one of MNE's."""
     events, montage = settings.stimulus.events, settings.channels.montage
-    stimulus = settings.stimulus.model_copy(update={"events": events and events.absolute()})
-    channels = settings.channels
     if montage and montage.exists():
-        channels = channels.model_copy(update={"montage": montage.absolute()})
-    return settings.model_copy(update={"stimulus": stimulus, "channels": channels})
+        settings = with_changes(settings, "channels", montage=montage.absolute())
+    return with_changes(settings, "stimulus", events=events and events.absolute())
 
 
 def _collect(outcomes: Outcomes, total: int, study: Study, store: Store, console: Console) -> None:

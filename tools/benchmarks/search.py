@@ -5,7 +5,7 @@ import numpy as np
 from stream.session.plan import SessionPlan
 from stream.session.protocol import load_protocol
 from stream.session.rehearsal import Rehearsal
-from stream.settings import load_settings
+from stream.settings_file import load_settings
 from stream.simulator.participant import Participant
 from stream.simulator.traits import Traits
 

@@ -58,7 +58,7 @@ def command(
 
     from realtime_cpd.errors import InputError
     from realtime_cpd.offline.options import AnalysisOptions
-    from stream.settings import load_settings
+    from stream.settings_file import load_settings
     from tools.analysis.printout import print_study
     from tools.analysis.study import run_study
 

@@ -28,7 +28,7 @@ def command(
     """Measure whether this machine keeps up."""
     from threadpoolctl import threadpool_limits
 
-    from stream.settings import load_settings
+    from stream.settings_file import load_settings
 
     engine = load_settings(config, window=window, hop=hop, band=band).engine
     arguments = {"hop": (preset, engine, *([duration] if duration else [])), "peers": (preset,)}

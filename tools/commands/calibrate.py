@@ -6,7 +6,6 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from realtime_cpd.errors import InputError
 from tools import options
 
 LIVE_DURATION_S = 60.0
@@ -32,10 +31,10 @@ def command(
 
     from stream.lsl.library import confine_to_this_machine
     from stream.service.calibration import calibrate_file, calibrate_live
-    from stream.settings import load_settings
+    from stream.service.jobs import check_duration
+    from stream.settings_file import load_settings
 
-    if duration is not None and not duration > 0:
-        raise InputError(f"a calibration cannot last {duration:g} s: give a --duration above 0")
+    check_duration(duration)
     settings = load_settings(config, streams=stream, channels=channels, montage=montage, sfreq=sfreq)
     console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
     if file is not None:

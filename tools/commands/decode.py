@@ -1,19 +1,12 @@
 """`rtcpd decode`."""
 
-import json
-import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
 from realtime_cpd.errors import InputError
 from tools import options
-
-if TYPE_CHECKING:
-    from realtime_cpd.decoding.protocol import DecoderFactory
-    from realtime_cpd.decoding.stopping import StopRule
-    from tools.decoding.comparison import Comparison
 
 
 def command(
@@ -56,15 +49,16 @@ def command(
     """Decode which target was looked at in each trial of a recording."""
     from realtime_cpd.decoding.stopping import DEFAULT_DELAY_S, StopRule
     from realtime_cpd.decoding.trca import TrcaModel
-    from stream.settings import load_settings
+    from stream.settings_file import load_settings
+    from stream.sinks.saving import check_free
     from stream.speller.decoders import find_decoder
-    from tools.decoding import inputs, output
+    from tools.decoding import inputs, output, tasks
     from tools.number_lists import parse_numbers
 
     if sum(map(bool, (rest, train, out))) > 1:
         raise InputError("--rest, --train and --out do not go together: give one of them")
     if out:
-        output.check_free(out)
+        check_free(out, output.RESULTS, output.PLOT)
     reading = {
         "channels": channels,
         "montage": montage,
@@ -93,63 +87,8 @@ def command(
     rules = [StopRule(delay, window_s, None) for window_s in windows_s]
     until_sure = StopRule(delay, max(windows_s), certainty)
     if rest:
-        _count_false_selections(comparison, decoders, until_sure, as_json)
+        tasks.count_false_selections(comparison, decoders, until_sure, as_json)
     elif train:
-        _train(comparison, StopRule(delay, max(windows_s), None), train)
+        tasks.calibrate(comparison, StopRule(delay, max(windows_s), None), train)
     else:
-        _compare(comparison, decoders, rules + [until_sure] * dynamic, as_json, out)
-
-
-def _compare(
-    comparison: "Comparison",
-    decoders: dict[str, "DecoderFactory"],
-    rules: list["StopRule"],
-    as_json: bool,
-    out: Path | None,
-) -> None:
-    from tools.decoding import inputs, output
-
-    results = comparison.run(decoders, rules)
-    if not any(outcome.decision for result in results for outcome in result.outcomes):
-        raise InputError("no trial has signal in its window: give onsets in seconds from the first sample")
-    warnings = inputs.doubts(comparison, results)
-    if as_json:
-        print(json.dumps(output.as_json(comparison, results, warnings), allow_nan=False))
-    else:
-        print(output.as_text(comparison, results))
-        for warning in warnings:
-            print(f"Note: {warning}", file=sys.stderr)
-    if out:
-        output.write_files(out, comparison, results, warnings)
-    if not as_json and any(result.score for result in results):
-        print(f"\nThe plot is {out / output.PLOT}" if out else "\nFor a plot, add --out DIR.")
-
-
-def _count_false_selections(
-    comparison: "Comparison", decoders: dict[str, "DecoderFactory"], rule: "StopRule", as_json: bool
-) -> None:
-    from tools.decoding.output import DECODE_SCHEMA
-
-    results = []
-    for name, decoder in decoders.items():
-        count, minutes = comparison.false_selections(decoder, rule)
-        if not minutes:
-            raise InputError("every channel of the recording is flat: choose others with --channels")
-        results.append({"decoder": name, "selections": count, "minutes": minutes, "per_min": count / minutes})
-        if not as_json:
-            print(f"{name}: {count} false selections in {minutes:.1f} min, {count / minutes:.2f} a minute")
-    if as_json:
-        print(json.dumps({"schema": DECODE_SCHEMA, "results": results}))
-
-
-def _train(comparison: "Comparison", rule: "StopRule", path: Path) -> None:
-    from stream.speller.model_file import save_model
-
-    if path.suffix.lower() != ".npz":
-        raise InputError(f"a model cannot be called {path}: end its name in .npz")
-    model = comparison.train(rule)
-    save_model(model, path)
-    print(
-        f"Calibrated on {rule.window_s:g} s windows: {model.held_out_accuracy:.0%} right in cross-validation."
-    )
-    print(f"Use it on other trials with --decoder {path}")
+        tasks.compare(comparison, decoders, rules + [until_sure] * dynamic, as_json, out)

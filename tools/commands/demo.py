@@ -31,13 +31,13 @@ def command(
     """Watch a simulated participant under flicker, over real LSL. Nothing flashes on the screen."""
     from stream.lsl.library import confine_to_this_machine
     from stream.service.jobs import LiveJob
-    from stream.settings import InputSettings, StimulusSettings, load_settings
-    from stream.simulator.presets import preset_signals
+    from stream.settings import InputSettings, StimulusSettings
+    from stream.settings_file import load_settings
     from stream.simulator.publisher import start_simulator
     from stream.simulator.scenario import Scenario
     from stream.simulator.schedule import Schedule
     from stream.simulator.traits import CLEAR_GAIN, Traits
-    from tools.launch import launch
+    from tools.live.launch import launch
 
     schedule = Schedule() if stim_freq is None else Schedule((stim_freq,))
     # A name of its own, since other streams, or another demo, may be around.
@@ -45,8 +45,7 @@ def command(
     settings = load_settings(
         config, channels=channels, window=window, hop=hop, band=band, alpha_freq=alpha_freq
     )
-    names = tuple(f"{scenario.name}-{part}" for part in ("eeg", "meg")[: len(preset_signals(preset))])
-    own_input = InputSettings(streams=names, markers=f"{scenario.name}-markers")
+    own_input = InputSettings(streams=scenario.signal_names, markers=f"{scenario.name}-markers")
     settings = settings.model_copy(update={"input": own_input, "stimulus": StimulusSettings()})
     job = LiveJob(settings, out, duration, save=out is not None)
     confine_to_this_machine()

@@ -39,9 +39,9 @@ def command(
     from stream.lsl.library import confine_to_this_machine
     from stream.messages import Feed
     from stream.service.process import ReplayJob, start_service
-    from stream.settings import load_settings
+    from stream.settings_file import load_settings
     from stream.sinks.run_folder import RECORDING, SETTINGS
-    from tools.launch import launch
+    from tools.live.launch import launch
 
     if (file / SETTINGS).is_file() and (file / RECORDING).is_file():
         file, config = file / RECORDING, config or file / SETTINGS

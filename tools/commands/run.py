@@ -33,8 +33,8 @@ def command(
     """Analyse live LSL streams, publish the results, and record everything."""
     from stream.lsl.library import confine_to_this_machine
     from stream.service.jobs import LiveJob
-    from stream.settings import load_settings
-    from tools.launch import launch
+    from stream.settings_file import load_settings
+    from tools.live.launch import launch
 
     settings = load_settings(
         config,

@@ -1,24 +1,16 @@
 """`rtcpd session`."""
 
 import os
-import sys
-from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
 from realtime_cpd.errors import InputError
 from tools import options
-
-if TYPE_CHECKING:
-    from stream.session.conductor import Conductor
-    from stream.session.plan import SessionPlan
-
-    Start = Callable[[SessionPlan], Conductor]
 
 _SIMULATED_PERSON = ("alpha_hz=10.2", "resonance_hz=10.7", "response_gain=2")
 
@@ -54,20 +46,21 @@ def command(
 ) -> None:
     """Run a stimulation or neurofeedback session, from choosing the streams to the report."""
     from stream.lsl.library import confine_to_this_machine
+    from stream.service.jobs import check_duration
     from stream.session.plan import SessionPlan
     from stream.session.protocol import load_protocol
     from stream.session.training import load_sham
-    from stream.settings import load_settings
+    from stream.settings_file import load_settings
     from stream.simulator.assignments import parse_traits
-    from tools.session_start import session_outlet, simulated_participant, start_session
-    from tools.watch import opens_window
+    from tools.live.session_start import session_outlet, simulated_participant, start_session
+    from tools.live.session_views import lead_in_terminal, lead_in_window
+    from tools.live.watch import opens_window
 
     if blind and sham is None:
         raise InputError("--blind chooses between real and sham feedback: give --sham DIR too")
     if led and monitor is not None:
         raise InputError("--led draws nothing, so it needs no --monitor: give one of them")
-    if duration is not None and not duration > 0:
-        raise InputError(f"a session cannot last {duration:g} s: give a --duration above 0")
+    check_duration(duration)
     flags = {"window": window, "hop": hop, "band": band, "channels": channels, "alpha_freq": alpha_freq}
     settings = load_settings(config, **flags, montage=montage, streams=streams)
     played = load_sham(sham, blind) if sham else None
@@ -87,70 +80,6 @@ def command(
             plan = replace(plan, settings=stack.enter_context(participant))
         start = partial(start_session, outlet=outlet, duration_s=duration)
         if in_window:
-            _in_window(plan, start, outlet.spec.name, monitor, led)
+            lead_in_window(plan, start, outlet.spec.name, monitor, led)
         else:
-            _in_terminal(replace(plan, stimulator="led"), start)
-
-
-def _in_window(plan: "SessionPlan", start: "Start", markers: str, monitor: int | None, led: bool) -> None:
-    from gui.app import application, fill_screen, run_until_closed
-    from gui.session.window import SessionWindow
-    from tools.session_start import report_findings
-
-    n_monitors = len(application().screens())
-    if monitor is not None and monitor > n_monitors:
-        raise InputError(f"there is no monitor {monitor}: choose from 1 to {n_monitors}")
-    if led:
-        plan = replace(plan, stimulator="led")
-    elif monitor is not None or (n_monitors > 1 and not plan.is_simulated):
-        plan = replace(plan, stimulator=(monitor or 2) - 1)
-    window = SessionWindow(plan, markers, start, report_findings)
-    try:
-        fill_screen(window)
-        run_until_closed(window)
-    finally:
-        if window.conductor is not None:
-            window.conductor.stop()
-    if window.conductor is not None:
-        _say_where(window.conductor.folder, window.report.path)
-
-
-def _in_terminal(plan: "SessionPlan", start: "Start") -> None:
-    from gui.wording import length_text
-    from stream.session.steps import length_s
-    from stream.session.unattended import UnattendedSession
-    from tools.session_start import report_findings
-    from tools.watch import watch
-
-    plan.check()
-    if plan.protocol.flickers and not plan.is_simulated:
-        _confirm_warning()
-    print(f"The protocol takes about {length_text(length_s(plan.protocol))}. Ctrl-C stops it.", flush=True)
-    conductor, page = start(plan), None
-    try:
-        watch(UnattendedSession(conductor, warning_confirmed=True), headless=True)
-        if conductor.folder is not None and conductor.status().outcome != "stopped":
-            page, findings = report_findings(conductor.folder)
-            print(*findings, sep="\n")
-    finally:
-        _say_where(conductor.folder, page)
-
-
-def _confirm_warning() -> None:
-    from stream.session.safety import PHOTOSENSITIVITY_WARNING
-
-    print(
-        PHOTOSENSITIVITY_WARNING,
-        "Has the participant been asked, and agreed? Type yes:",
-        sep="\n\n",
-        flush=True,
-    )
-    if sys.stdin.readline().strip().lower() != "yes":
-        raise InputError("the photosensitivity warning was not confirmed, so nothing was started")
-
-
-def _say_where(folder: Path | None, page: Path | None) -> None:
-    if page is not None:
-        print(f"The report is {page}")
-    elif folder is not None:
-        print(f'The data is in {folder}. For its report: rtcpd report "{folder}"')
+            lead_in_terminal(replace(plan, stimulator="led"), start)

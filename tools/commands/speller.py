@@ -49,17 +49,17 @@ def command(
     from realtime_cpd.decoding.stopping import DEFAULT_DELAY_S, StopRule
     from realtime_cpd.decoding.trca import TrcaModel
     from stream.lsl.library import confine_to_this_machine
-    from stream.settings import load_settings
+    from stream.service.jobs import check_duration
+    from stream.settings_file import load_settings
     from stream.speller.decoders import BUILT_IN, find_decoder
     from stream.speller.layout import load_layout
     from stream.speller.plan import SpellerPlan
-    from tools.decoding.spelling import run_speller, simulated_user
-    from tools.watch import opens_window
+    from tools.live.spelling import run_speller, simulated_user
+    from tools.live.watch import opens_window
 
     if copy is not None and simulate is not None:
         raise InputError("--simulate already gives the text to copy: leave out --copy")
-    if duration is not None and not duration > 0:
-        raise InputError(f"a run cannot last {duration:g} s: give a --duration above 0")
+    check_duration(duration)
     settings = load_settings(config, streams=stream, channels=channels, montage=montage)
     found, keys = find_decoder(decoder), load_layout(layout)
     usual_delay_s, usual_window_s = DEFAULT_DELAY_S, 2.0 if calibrate else 4.0

@@ -25,7 +25,7 @@ def command(
     from stream.choice import choose_streams, list_candidates
     from stream.lsl.discovery import find_streams
     from stream.lsl.library import confine_to_this_machine
-    from stream.settings import load_settings
+    from stream.settings_file import load_settings
 
     settings = load_settings(config)
     if local:

@@ -10,7 +10,7 @@ from realtime_cpd.decoding.protocol import Target
 from realtime_cpd.errors import InputError
 from realtime_cpd.signals import Stimulus
 from stream.files.load import load_recording
-from stream.settings import Settings
+from stream.settings import Settings, with_changes
 from stream.speller.layout import load_layout
 from stream.stimulus.events import read_trials
 from tools.decoding.comparison import Comparison, Result
@@ -36,11 +36,7 @@ def load_comparison(
     events = events or settings.stimulus.events
     trials = read_trials(events) if events else None
     if events:
-        silenced = {
-            "input": settings.input.model_copy(update={"markers": "none"}),
-            "stimulus": settings.stimulus.model_copy(update={"events": None}),
-        }
-        settings = settings.model_copy(update=silenced)
+        settings = with_changes(with_changes(settings, "input", markers="none"), "stimulus", events=None)
     recording = load_recording(file, settings)
     trials = trials or [stimulus for stimulus in recording.stimuli if stimulus.stim_hz]
     targets = targets or [Target(freq_hz) for freq_hz in sorted({t.stim_hz for t in trials if t.stim_hz})]

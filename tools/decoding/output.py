@@ -6,9 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from realtime_cpd.decoding.trials import Outcome
-from realtime_cpd.errors import InputError
 from realtime_cpd.signals import Stimulus
-from stream.sinks.run_folder import cannot_write
+from stream.sinks.saving import cannot_write
 from tools.decoding.comparison import Comparison, Result
 
 DECODE_SCHEMA = 1
@@ -36,12 +35,6 @@ def as_text(comparison: Comparison, results: Sequence[Result]) -> str:
     return "\n\n".join(
         [_scores(comparison, results), *(_confusions(comparison, r) for r in shown if r.score)]
     )
-
-
-def check_free(folder: Path) -> None:
-    for name in (RESULTS, PLOT):
-        if (folder / name).exists():
-            raise InputError(f"{folder} already holds {name}, which is never overwritten: give another --out")
 
 
 def write_files(

@@ -11,7 +11,7 @@ from rich.table import Table
 from threadpoolctl import threadpool_limits
 
 from realtime_cpd.errors import InputError
-from stream.sinks.run_folder import cannot_write
+from stream.sinks.saving import cannot_write, check_free
 from tools.papers.finding import Claim, Finding
 from tools.reports import page
 from tools.reports.figures import COLOURS, new_figure, to_png
@@ -53,8 +53,7 @@ def run_papers(
 
 
 def _claim(folder: Path) -> None:
-    if taken := [name for name in (TABLE, "papers.json", PAGE) if (folder / name).exists()]:
-        raise InputError(f"{folder} already holds {taken[0]}: choose another folder with --out")
+    check_free(folder, TABLE, "papers.json", PAGE)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:

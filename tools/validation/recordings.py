@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from realtime_cpd.errors import InputError
 from stream.service.api import replay
 from stream.service.calibration import calibrate_file
-from stream.settings import load_settings
+from stream.settings_file import load_settings
 from stream.stimulus.events import read_events
 from tools.validation.figure import Figure, percent
+from tools.validation.folder import find_files
 
 PRETENDED_HZ = (6, 8, 9, 10, 10.5, 11, 12)
 ON_ALPHA_HZ = (10, 10.5)
@@ -26,15 +26,9 @@ class _Verdict(NamedTuple):
 
 
 def recorded_figures(folder: Path) -> Iterator[Figure]:
-    yield from _exoskeleton(_files(folder, "flicker/exoskeleton/*_raw.fif"))
-    yield from _six_hz(_files(folder, "flicker/six_hz/*-epo.fif")[0])
-    yield from _rest(_files(folder, "rest/*.edf"))
-
-
-def _files(folder: Path, pattern: str) -> list[Path]:
-    if not (paths := sorted(folder.glob(pattern))):
-        raise InputError(f"{folder} has no {pattern}: lay the recordings out as docs/verdict.md describes")
-    return paths
+    yield from _exoskeleton(find_files(folder, "flicker/exoskeleton/*_raw.fif"))
+    yield from _six_hz(find_files(folder, "flicker/six_hz/*-epo.fif")[0])
+    yield from _rest(find_files(folder, "rest/*.edf"))
 
 
 def _verdicts(path: Path, **settings: Any) -> list[_Verdict]:

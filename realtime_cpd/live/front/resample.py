@@ -33,9 +33,6 @@ class Resampler:
         self._codes = np.empty((0, n_channels), np.uint8)
         self._ready: deque[tuple[int, np.ndarray, np.ndarray]] = deque()
         self.known_until: int | None = None
-        self.set_sfreq(sfreq)
-
-    def set_sfreq(self, sfreq: float) -> None:
         self.sfreq = sfreq
         lags_s = np.linspace(-self._delay_s, self._delay_s, _TABLE_SIZE)
         self._table = np.sinc(min(sfreq, GRID_SFREQ) * lags_s) * np.kaiser(_TABLE_SIZE, _KAISER_BETA)

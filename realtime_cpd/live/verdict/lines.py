@@ -13,11 +13,10 @@ import numpy as np
 from scipy.special.cython_special import fdtrc, gammaincc
 
 from realtime_cpd.live.grid import GRID_SFREQ
+from realtime_cpd.live.labels import NARROWEST_ALPHA_HZ, NARROWEST_OTHER_HZ
 from realtime_cpd.live.verdict.bins import N_NEAR, bins_around, flank_bins, flank_reach
 from realtime_cpd.live.verdict.statistics import line_statistics
 
-# The narrowest free rhythms (full width at half height) that must not pass for a line.
-NARROWEST_ALPHA_HZ, NARROWEST_OTHER_HZ = 0.5, 1.0
 # How far the line's near neighbours may rise above the flanks before they count as a rhythm.
 # A real response wavers and so raises them too, which is allowed for where narrow rhythms are rare.
 _ALLOWANCE_AMONG_RHYTHMS, _ALLOWANCE_ELSEWHERE = 1.5, 3.0

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from realtime_cpd.errors import InputError
-from stream.files.source import SIGNAL_TYPE, FileSource, Piece, Playhead, marker_spec
+from stream.files.source import SIGNAL_TYPE, FileSource, Piece, Playhead, text_spec
 from stream.files.tables.dialect import is_missing, is_number, plain_number
 from stream.files.tables.layout import FREQUENCY_HEADING, find_layout
 from stream.files.tables.rows import RowReader
@@ -34,7 +34,7 @@ class TableSource(FileSource):
         self._rows = RowReader(path, shape, layout)
         self._timing = find_timing(path, *self._first_times_and_counts(), layout, settings.input.sfreq)
         signal = StreamSpec(path.name, SIGNAL_TYPE, self._timing.sfreq, tuple(layout.channels.values()))
-        super().__init__(path, [signal, marker_spec("markers", 1)], [])
+        super().__init__(path, [signal, text_spec("markers", 1)], [])
         self.warnings += filter(None, [layout.doubt, self._timing.warning])
         self._survey()
 

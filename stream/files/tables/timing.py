@@ -10,31 +10,10 @@ from realtime_cpd.errors import InputError
 from realtime_cpd.live.settings import MIN_SFREQ
 from stream.files.tables.layout import Layout
 
-_COMMON_RATES = np.array(
-    [
-        100,
-        125,
-        128,
-        160,
-        200,
-        220,
-        250,
-        256,
-        300,
-        400,
-        500,
-        512,
-        600,
-        1000,
-        1024,
-        1200,
-        2000,
-        2048,
-        4000,
-        4096,
-        5000,
-    ]
-)
+_COMMON_RATES = np.array([
+    100, 125, 128, 160, 200, 220, 250, 256, 300, 400, 500, 512, 600,
+    1000, 1024, 1200, 2000, 2048, 4000, 4096, 5000,
+])  # fmt: skip
 _UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
 _RATE_TOLERANCE = 0.02
 _BURST_S = 0.03

@@ -10,6 +10,7 @@ import numpy as np
 
 from realtime_cpd.errors import InputError
 from stream.clock.preview import stamp_unit_s
+from stream.files.versions import refuse_newer
 from stream.files.xdf.chunks import NUMBER_FORMATS, SampleDecoder, Tag, XdfChunk, read_chunks
 from stream.files.xdf.header import RECORDING_VERSION, parse_xml, spec_from_xml
 from stream.source import StreamSpec
@@ -73,12 +74,8 @@ def survey_xdf(path: Path) -> XdfSurvey:
 
 
 def _is_our_header(path: Path, header: bytes) -> bool:
-    version = re.search(rb"<rtcpd_version>(\d{1,9})<", header)
-    if version and int(version[1]) > RECORDING_VERSION:
-        raise InputError(
-            f"{path} is a recording of version {int(version[1])}, and this rtcpd reads version "
-            f"{RECORDING_VERSION}: update realtime-cpd"
-        )
+    if version := re.search(rb"<rtcpd_version>(\d{1,9})<", header):
+        refuse_newer(path, int(version[1]), RECORDING_VERSION)
     return b"rtcpd" in header
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from realtime_cpd.errors import InputError
 from stream.session.record import read_session
 from stream.sinks.run_folder import read_run
+from stream.sinks.saving import check_free
 from tools.reports import page
 from tools.reports.run.alpha import alpha_section
 from tools.reports.run.components import components_section
@@ -58,11 +59,7 @@ def _free_folder(parent: Path) -> Path:
 
 def _write(out_dir: Path, html: str, sections: list[Section]) -> None:
     tables = [table for section in sections for table in section.tables]
-    for name in (PAGE, *(f"{table.name}.{suffix}" for table in tables for suffix in ("tsv", "json"))):
-        if (out_dir / name).exists():
-            raise InputError(
-                f"{out_dir} already holds {name}, which is never overwritten: give another --out"
-            )
+    check_free(out_dir, PAGE, *(f"{table.name}.{suffix}" for table in tables for suffix in ("tsv", "json")))
     out_dir.mkdir(parents=True, exist_ok=True)
     for table in tables:
         write_table(out_dir / f"{table.name}.tsv", table.columns, table.rows, digits=8)

@@ -4,7 +4,7 @@ import tomli_w
 
 from gui.wording import length_text
 from realtime_cpd.session.flicker import FrameTiming
-from stream.settings import dump_settings
+from stream.settings_file import dump_settings
 from tools.reports import page
 from tools.reports.run.section import Section, Subject
 

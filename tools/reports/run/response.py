@@ -56,8 +56,7 @@ def response_section(subject: Subject) -> Section:
         resonance = fit_resonance(trains)
         _add_resonance(section, resonance, subject.alpha_hz)
         train_rows = _train_rows(subject, trains)
-        caption = _CAPTION
-        section.blocks.append(page.image(_figure(subject, rows, train_rows, resonance), caption))
+        section.blocks.append(page.image(_figure(subject, rows, train_rows, resonance), _CAPTION))
         section.tables.append(Table("train_responses", _TRAIN_COLUMNS, train_rows))
     section.add_table(Table("response", _COLUMNS, rows))
     section.blocks.append(page.paragraph(_LIMITS))

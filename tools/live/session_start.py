@@ -9,9 +9,9 @@ from stream.lsl.library import local_clock
 from stream.lsl.outlets import Outlet, marker_spec
 from stream.service.process import LiveJob, start_service
 from stream.session.conductor import Conductor
-from stream.session.plan import SessionPlan, with_input
+from stream.session.plan import SessionPlan
 from stream.session.presenter import LedPresenter, Presenter
-from stream.settings import Settings
+from stream.settings import Settings, with_changes
 from stream.simulator.traits import Traits
 
 
@@ -28,7 +28,7 @@ def session_outlet(plan: SessionPlan) -> "contextlib.closing[Outlet]":
 def start_session(plan: SessionPlan, outlet: Outlet, duration_s: float | None = None) -> Conductor:
     plan.check()
     # By source id, which names this machine: another session in the lab has the same stream name.
-    settings = with_input(plan.settings, markers=outlet.spec.source_id)
+    settings = with_changes(plan.settings, "input", markers=outlet.spec.source_id)
     feed = start_service(LiveJob(settings, plan.out_dir, duration_s))
     return Conductor(plan, feed, _presenter(plan), outlet)
 
@@ -36,15 +36,13 @@ def start_session(plan: SessionPlan, outlet: Outlet, duration_s: float | None = 
 @contextlib.contextmanager
 def simulated_participant(settings: Settings, preset: str, traits: Traits, seed: int) -> Iterator[Settings]:
     """Publishes a participant who follows the session's markers. Gives the settings that read them."""
-    from stream.simulator.presets import preset_signals
     from stream.simulator.publisher import start_simulator
     from stream.simulator.scenario import Scenario
 
     name = _simulator_name()
     scenario = Scenario(preset, seed, traits, name=name, follow=_marker_stream_name(settings, True))
-    streams = tuple(f"{name}-{part}" for part in ("eeg", "meg")[: len(preset_signals(preset))])
     with start_simulator(scenario):
-        yield with_input(settings, streams=streams)
+        yield with_changes(settings, "input", streams=scenario.signal_names)
 
 
 def report_findings(folder: Path) -> tuple[Path, list[str]]:

@@ -18,7 +18,7 @@ def watch(feed: Feed, headless: bool, open_file: Callable[[Path], Feed] | None =
         if opens_window(headless):
             _watch_in_window(feed, open_file)
         else:
-            from tools.terminal import watch_in_terminal
+            from tools.live.terminal import watch_in_terminal
 
             watch_in_terminal(feed)
     except KeyboardInterrupt:

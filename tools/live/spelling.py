@@ -2,19 +2,18 @@
 
 import math
 import os
-import sys
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from realtime_cpd.errors import InputError
 from stream.lsl.library import local_clock
 from stream.service.child import start_child
-from stream.settings import Settings
+from stream.settings import Settings, with_changes
 from stream.simulator.assignments import parse_traits
 from stream.simulator.publisher import start_simulator
 from stream.simulator.scenario import Scenario
 from stream.sinks.run_folder import make_run_folder
+from stream.sinks.saving import check_free
 from stream.speller.archive import EVENTS, MODEL
 from stream.speller.messages import DecodingJob
 from stream.speller.plan import SpellerPlan
@@ -51,8 +50,8 @@ def run_speller(
 ) -> None:
     folder = None if user and not (out or plan.calibration_blocks) else _new_folder(out, settings)
     stimulus_stream = user.follow if user and user.follow else f"{settings.output.prefix}-stimuli"
-    inputs = {"markers": "none", **({"streams": user.signal_names} if user else {})}
-    settings = settings.model_copy(update={"input": settings.input.model_copy(update=inputs)})
+    streams = user.signal_names if user else settings.input.streams
+    settings = with_changes(settings, "input", markers="none", streams=streams)
     with ExitStack() as stack:
         decoding = start_child(
             serve, DecodingJob(settings, plan.layout.targets, decoder, stimulus_stream, folder)
@@ -68,9 +67,7 @@ def run_speller(
 
 def _new_folder(out: Path | None, settings: Settings) -> Path:
     folder = make_run_folder(out, settings, "speller")
-    for name in (EVENTS, MODEL):
-        if (folder / name).exists():
-            raise InputError(f"{folder} already holds {name}, which is never overwritten: give another --out")
+    check_free(folder, EVENTS, MODEL)
     return folder
 
 
@@ -102,8 +99,7 @@ def _unseen(plan: SpellerPlan, decoding: Decoding, until: float) -> Speller:
 
 
 def _say(line: str) -> None:
-    encoding = sys.stdout.encoding or "utf-8"
-    print(line.encode(encoding, "replace").decode(encoding), flush=True)
+    print(line, flush=True)
 
 
 def _say_where(folder: Path | None) -> None:

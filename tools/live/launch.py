@@ -9,7 +9,7 @@ from realtime_cpd.errors import InputError
 from stream.messages import Feed, Notice
 from stream.service.jobs import Job
 from stream.service.process import start_service
-from tools.watch import watch
+from tools.live.watch import watch
 
 
 def launch(job: Job, headless: bool, open_file: Callable[[Path], Feed] | None = None) -> None:

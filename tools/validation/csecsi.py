@@ -1,16 +1,16 @@
 """C-SECSI's factor error against that of the authors' group's MATLAB code, on stored tensors.
 
-Run `python -m tools.benchmarks.reference FOLDER`, where each .npz file holds draws of the tensors x1 and x2,
-of their true factors a1 to c2, and the `reference_error` of each draw.
+Each .npz file holds draws of the tensors x1 and x2, of their true factors a1 to c2, and the `reference_error`
+of each draw.
 """
 
-import sys
 from pathlib import Path
 
 import numpy as np
 
 from realtime_cpd.decomposition.csecsi import csecsi
 from realtime_cpd.decomposition.matching import factor_error
+from tools.validation.folder import find_files
 
 
 def error_ratio(path: Path, refine: bool, n_draws: int | None = None) -> float:
@@ -24,6 +24,6 @@ def error_ratio(path: Path, refine: bool, n_draws: int | None = None) -> float:
     return total / float(data["reference_error"].sum())
 
 
-if __name__ == "__main__":
-    for found in sorted(Path(sys.argv[1]).glob("*.npz")):
-        print(f"{found.stem}: {error_ratio(found, False):.2f}, refined {error_ratio(found, True):.2f}")
+def print_figures(folder: Path) -> None:
+    for path in find_files(folder, "tensors/*.npz"):
+        print(f"{path.stem}: {error_ratio(path, False):.2f}, refined {error_ratio(path, True):.2f}")

@@ -1,9 +1,5 @@
-"""Reproduces the figures in docs/decoders.md: `python -m tools.decoding.figures FOLDER [PART...]`.
+"""The SSVEP decoders on public recordings and on simulated users: the figures in docs/decoders.md."""
 
-FOLDER holds flicker/exoskeleton, flicker/muse, flicker/six_hz and rest. The parts are the keys of `PARTS`.
-"""
-
-import sys
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -16,15 +12,15 @@ from realtime_cpd.decoding.protocol import Target
 from realtime_cpd.decoding.scoring import GAZE_SHIFT_S, score_outcomes
 from realtime_cpd.decoding.stopping import DEFAULT_DELAY_S, StopRule
 from realtime_cpd.decoding.trials import Outcome
-from realtime_cpd.errors import InputError
 from realtime_cpd.signals import Stimulus
-from stream.settings import load_settings
+from stream.settings_file import load_settings
 from stream.simulator.participant import Participant
 from stream.speller.decoders import BUILT_IN
 from stream.speller.layout import load_layout
 from tools.decoding.comparison import Comparison, Result
 from tools.decoding.inputs import load_comparison
 from tools.decoding.simulated import SPELLER_GAIN, simulated_trials
+from tools.validation.folder import find_files
 
 _CONFIDENCE_BANDS = (0.0, 0.5, 0.7, 0.9, 0.99, 1.01)
 Run = tuple[Comparison, Sequence[Result]]
@@ -33,7 +29,7 @@ Pooled = dict[tuple[str, StopRule], list[tuple[Outcome, int | None]]]
 
 def exoskeleton(folder: Path) -> None:
     runs = []
-    for path in _files(folder, "flicker/exoskeleton/*_raw.fif"):
+    for path in find_files(folder, "flicker/exoskeleton/*_raw.fif"):
         comparison = _load(path, [13, 17, 21], path.with_name(path.name.replace("raw.fif", "events.tsv")))
         comparison = replace(comparison, trials=[trial for trial in comparison.trials if trial.stim_hz])
         runs.append((comparison, comparison.run(BUILT_IN, [*_fixed(1, 1, 2, 4), StopRule(1, 4)])))
@@ -47,13 +43,13 @@ def muse(folder: Path) -> None:
         "stim_duration": 3,
         "channels": "TP9,AF7,AF8,TP10,Right AUX",
     }
-    comparisons = [_load(path, [20, 30], **flags) for path in _files(folder, "flicker/muse/*.csv")]
+    comparisons = [_load(path, [20, 30], **flags) for path in find_files(folder, "flicker/muse/*.csv")]
     _print_scores((comparison, comparison.run(BUILT_IN, _fixed(0.5, 1, 2))) for comparison in comparisons)
 
 
 def six_hz(folder: Path) -> None:
     """The images always came at 6 Hz. The other targets are decoys, and each epoch is cut into trials."""
-    comparison = _load(_files(folder, "flicker/six_hz/*.fif")[0], [5, 5.5, 6, 6.5, 7, 7.5])
+    comparison = _load(find_files(folder, "flicker/six_hz/*.fif")[0], [5, 5.5, 6, 6.5, 7, 7.5])
     times = comparison.recording.times[0]
     starts_s = times[np.diff(times, prepend=-np.inf) > 0.5]
     trials = [Stimulus(start_s + into_s, 6.0) for start_s in starts_s for into_s in range(2, 14, 2)]
@@ -67,7 +63,7 @@ def rest(folder: Path) -> None:
         "40 keys": [t.freq_hz for t in load_layout("40").targets],
     }
     for title, freqs_hz in layouts.items():
-        comparisons = [_load(path, freqs_hz) for path in _files(folder, "rest/*.edf")]
+        comparisons = [_load(path, freqs_hz) for path in find_files(folder, "rest/*.edf")]
         for name, decoder in BUILT_IN.items():
             found = [c.false_selections(decoder, StopRule(DEFAULT_DELAY_S, 4)) for c in comparisons]
             count, minutes = np.sum(found, axis=0)
@@ -85,12 +81,6 @@ def simulated(_: Path) -> None:
         rules = [*_fixed(DEFAULT_DELAY_S, 0.5, 1, 2), StopRule(DEFAULT_DELAY_S, 2)]
         runs.append((test, test.run({**BUILT_IN, "trca": model}, rules)))
     _print_scores(runs)
-
-
-def _files(folder: Path, pattern: str) -> list[Path]:
-    if not (paths := sorted(folder.glob(pattern))):
-        raise InputError(f"{folder} holds no {pattern}: give the folder of the public recordings")
-    return paths
 
 
 def _load(path: Path, freqs_hz: Sequence[float], events: Path | None = None, **flags: object) -> Comparison:
@@ -143,20 +133,7 @@ def _print_calibration(runs: Iterable[Run]) -> None:
             print(f"{name:9} confidence {confidence:6.1%}: {accuracy:6.1%} right, of {np.sum(bands == band)}")
 
 
-PARTS = {part.__name__: part for part in (exoskeleton, muse, six_hz, rest, simulated)}
-
-
-def main(arguments: Sequence[str]) -> None:
-    try:
-        if not arguments or set(arguments[1:]) - set(PARTS):
-            raise InputError(f"give the folder of the recordings, and then any of {', '.join(PARTS)}")
-        for name in arguments[1:] or PARTS:
-            print(f"\n{name}", flush=True)
-            PARTS[name](Path(arguments[0]))
-    except InputError as error:
-        print(error, file=sys.stderr)
-        sys.exit(2)
-
-
-if __name__ == "__main__":
-    main(sys.argv[1:])
+def print_figures(folder: Path) -> None:
+    for part in (exoskeleton, muse, six_hz, rest, simulated):
+        print(f"\n{part.__name__}", flush=True)
+        part(folder)

@@ -1,0 +1,1 @@
+"""Starts runs, sessions and spellers, and shows them in a window or the terminal."""
