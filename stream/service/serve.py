@@ -58,7 +58,7 @@ def _compile(parent: Parent) -> bool:
             return False
         if time.monotonic() - said_at > _PROGRESS_EVERY_S:
             said_at = time.monotonic()
-            text = f"Compiling the kernels, which is slow only the first time: {said_at - began:.0f} s"
+            text = f"Compiling the kernels, once, for about a minute: {said_at - began:.0f} s so far"
             parent.send(Notice("info", text))
     compiling.result()
     return True

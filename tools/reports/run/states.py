@@ -48,7 +48,8 @@ def states_section(subject: Subject) -> Section | None:
             rows.append({"stimulus": stimulus, "state": state, "time_s": time_s, "percent": share})
         if stimulus == "on":
             section.findings.append(
-                f"Entrained in {counts['entrained'] / len(group):.0%} of the windows with a stimulus. "
+                f"Entrained in {counts['entrained'] / len(group):.0%} of the windows with a stimulus, "
+                f"which cover {len(group) * hop_s:.0f} s. "
                 f"The false-alarm rate was set to {100 * subject.run.settings.engine.false_alarm_rate:g}%."
             )
     episodes = _episodes(windows, hop_s)
