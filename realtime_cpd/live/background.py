@@ -92,23 +92,21 @@ class Background:
         self.good = good
         blocks = [block for block in self._blocks if block.good[good].all()]
         total, background = sum((block.covariances for block in blocks[1:]), blocks[0].covariances)
-        yield
         if not good.all():
             total, background = total[np.ix_(good, good)], background[np.ix_(good, good)]
         # Where channels must be reduced, the detail that is kept is that over the visual cortex.
         scale = (np.sqrt(np.maximum(np.diag(total), 1e-80)) / self._emphasis[good])[:, None]
         basis = _strongest_directions(total / scale / scale.T)
+        yield
         levels, axes = linalg.eigh((basis / scale).T @ background @ (basis / scale), check_finite=False)
         # The fewer windows there are, the less the small eigenvalues can be trusted.
         loading = len(levels) / (len(blocks) * len(self.bins_hz)) * np.median(levels)
         spread = np.sqrt(np.maximum(levels + loading, _MIN_LOADING * levels.mean() + 1e-12))
         self.unmixing, self.mixing = np.zeros((2, len(good), len(levels)), np.float32)
         self.unmixing[good], self.mixing[good] = basis @ axes / spread / scale, basis @ axes * spread * scale
-        yield
         parts = self._separate_slopes(blocks)
         yield
         self.slope = fit_slope(self.bins_hz, 2 * (parts**2).mean(axis=(0, 1)), len(blocks))
-        yield
         self.past_indices = np.array([block.index for block in blocks])
         self.past_spectra = parts[:, 0] + 1j * parts[:, 1]
         self.past_spectra[np.array([block.is_line for block in blocks])] = np.nan
