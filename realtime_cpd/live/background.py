@@ -41,8 +41,8 @@ class _Block:
         power = np.einsum("pbc,pbc->bc", band, band)
         bin_power = power @ (1 / np.maximum(power.mean(axis=0), 1e-80))
         # Every bin counts alike, so no narrow peak can shape the background.
-        evening = np.sqrt(np.median(bin_power) / (bin_power[is_background, None] + 1e-30))
-        rows = [parts.reshape(-1, parts.shape[-1]) for parts in (band, band[:, is_background] * evening)]
+        balance = np.sqrt(np.median(bin_power) / (bin_power[is_background, None] + 1e-30))
+        rows = [parts.reshape(-1, parts.shape[-1]) for parts in (band, band[:, is_background] * balance)]
         return np.array([part.T @ part for part in rows])
 
 
