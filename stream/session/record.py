@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import operator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
@@ -65,7 +66,7 @@ def read_session(folder: Path) -> SessionRecord | None:
         return None
     try:
         summary = json.loads(read_text(path))
-        version = int(summary["version"])
+        version = operator.index(summary["version"])
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{path} is damaged: restore it from a copy, or move it away") from None
     refuse_newer(path, version, SESSION_VERSION)

@@ -1,6 +1,7 @@
 """A TRCA calibration on disk: a NumPy archive of plain arrays and one JSON text, without pickle."""
 
 import json
+import operator
 import zipfile
 import zlib
 from dataclasses import asdict
@@ -35,7 +36,7 @@ def load_model(path: Path) -> TrcaModel:
     try:
         with Path(path).open("rb") as file, np.load(file, allow_pickle=False) as archive:
             header = json.loads(str(archive["header"]))
-            refuse_newer(path, int(header["version"]), MODEL_VERSION)
+            refuse_newer(path, operator.index(header["version"]), MODEL_VERSION)
             return _checked(header, archive["filters"].astype(float), archive["templates"].astype(float))
     except InputError:
         raise
