@@ -10,7 +10,7 @@ from gui.widgets import Line, Policy, Qt, button, row
 from gui.wording import clock_text
 from stream.messages import Command, Pause, Seek, SetSpeed
 
-_SPEEDS = ("0.5x", "1x", "2x", "4x", "8x", "max")
+_SPEEDS = (0.5, 1.0, 2.0, 4.0, 8.0, math.inf)
 _STEPS_PER_S = 10
 _SETTLE_MS = 150
 
@@ -45,8 +45,9 @@ class ReplayBar(QtWidgets.QWidget):
         self.position.setFixedWidth(124)
         self.position.setSizePolicy(Policy.Fixed, Policy.Fixed)
         self.speed = QtWidgets.QComboBox(placeholderText="Speed", minimumWidth=80)
-        self.speed.addItems(_SPEEDS)
-        self.speed.textActivated.connect(lambda name: send(SetSpeed(_speed_of(name))))
+        for speed in _SPEEDS:
+            self.speed.addItem(_speed_text(speed), speed)
+        self.speed.textActivated.connect(lambda _: send(SetSpeed(self.speed.currentData())))
         self.setLayout(row(self.open_button, self.pause_button, (self.slider, 1), self.position, self.speed))
 
     def reset(self) -> None:
@@ -58,9 +59,9 @@ class ReplayBar(QtWidgets.QWidget):
     def show_speed(self, speed: float) -> None:
         """Of the replay's start. The operator's own choice stays."""
         if self.speed.currentIndex() < 0:
-            name = "max" if speed == math.inf else f"{speed:g}x"
+            name = _speed_text(speed)
             if self.speed.findText(name) < 0:
-                self.speed.addItem(name)
+                self.speed.addItem(name, speed)
             self.speed.setCurrentText(name)
 
     def show_position(self, time_s: float | None, duration_s: float) -> None:
@@ -81,5 +82,5 @@ class ReplayBar(QtWidgets.QWidget):
             self._send(Seek(self.slider.sliderPosition() / _STEPS_PER_S))
 
 
-def _speed_of(name: str) -> float:
-    return math.inf if name == "max" else float(name.removesuffix("x"))
+def _speed_text(speed: float) -> str:
+    return "max" if speed == math.inf else f"{speed:g}x"

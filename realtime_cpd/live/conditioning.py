@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft
+from scipy import fft, linalg
 
 from realtime_cpd.jit import kernel
 from realtime_cpd.live.background import Background
@@ -145,11 +145,7 @@ class Conditioner:
     def visual_scatter(self) -> np.ndarray:
         """The expected covariance of a response in the sources, with every sensor type counting alike."""
         blocks = [self.backgrounds[kind].visual_scatter for kind in self._present]
-        edges = list(itertools.accumulate(map(len, blocks), initial=0))
-        scatter = np.zeros((edges[-1], edges[-1]))
-        for block, (start, stop) in zip(blocks, itertools.pairwise(edges), strict=True):
-            scatter[start:stop, start:stop] = block / (np.trace(block) + 1e-100)
-        return scatter
+        return linalg.block_diag(*(block / (np.trace(block) + 1e-100) for block in blocks))
 
     def mixings(self) -> dict[SensorType, np.ndarray]:
         """For `to_sensors`."""

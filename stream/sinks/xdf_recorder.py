@@ -1,6 +1,5 @@
 """Records raw streams as XDF 1.0 (https://github.com/sccn/xdf/wiki/Specifications)."""
 
-import itertools
 import math
 import struct
 import time
@@ -14,7 +13,7 @@ from stream.files.xdf.chunks import BOUNDARY, MAGIC, NUMBER_FORMATS, Tag
 from stream.files.xdf.header import RECORDING_VERSION, parse_xml
 from stream.lsl.description import stream_info
 from stream.sinks.append_file import AppendFile
-from stream.source import Chunk, StreamSpec
+from stream.source import Chunk, StreamSpec, joined
 
 _GATHER_S = 0.2
 _OFFSET_EVERY_S = 5.0
@@ -90,13 +89,11 @@ class XdfRecorder:
 def _gathered_bytes(track: _Track) -> bytes:
     parts = []
     chunks, track.gathered = track.gathered, []
-    for offset_s, group in itertools.groupby(chunks, lambda chunk: chunk.clock_offset_s):
-        pieces = list(group)
-        stamps = np.concatenate([chunk.stamps for chunk in pieces])
+    for whole in joined(chunks):
+        samples, stamps, offset_s = whole.samples, whole.stamps, whole.clock_offset_s
         if offset_s != track.offset_s or not abs(stamps[0] - track.offset_stamp) < _OFFSET_EVERY_S:
             track.offset_s, track.offset_stamp = offset_s, float(stamps[0])
             parts.append(_chunk(Tag.CLOCK_OFFSET, struct.pack("<Idd", track.number, stamps[0], offset_s)))
-        samples = np.concatenate([chunk.samples for chunk in pieces])
         rows = _number_rows(samples, stamps, track.dtype) if track.dtype else _text_rows(samples, stamps)
         parts.append(_chunk(Tag.SAMPLES, struct.pack("<I", track.number) + _length(len(stamps)) + rows))
         track.first_stamp = track.first_stamp if track.n_samples else float(stamps[0])
