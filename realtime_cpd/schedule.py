@@ -38,7 +38,8 @@ class Schedule:
         return self._trains[first : bisect.bisect_left(self._trains, stop_s, key=_onset_s)]
 
     def at(self, time_s: float) -> Train | None:
-        return next(iter(self.between(time_s - 1e-9, time_s - 1e-9)), None)
+        trains = self.between(time_s - 1e-9, time_s - 1e-9)
+        return trains[0] if trains else None
 
     def _merge_from(self, first: int) -> None:
         """An announcement that repeats one still in force continues its train."""

@@ -77,7 +77,7 @@ class Engine:
         samples, times = checked_chunk(self.signals, signal, samples, times)
         if len(times):
             if self._quick:
-                self._quick.resamplers[signal].push(samples.copy(), times)
+                self._quick.resamplers[signal].push(samples, times)
             self._buffer.resamplers[signal].push(samples, times)
 
     def mark_absent(self, signal: int, until_s: float) -> None:

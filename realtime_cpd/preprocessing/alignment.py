@@ -1,5 +1,6 @@
 """Several signals side by side on the time grid, causally filtered."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,9 +19,10 @@ class AlignedSignals:
     ) -> None:
         self.delay_s = delay_s or filter_delay_s(min(signal.sfreq for signal in signals))
         self.resamplers = [Resampler(len(s.channels), s.sfreq, self.delay_s) for s in signals]
-        self._edges = np.cumsum([0, *(len(signal.channels) for signal in signals)])
-        self._filter = Cascade(sections, self._edges[-1])
-        self._offsets = np.full(self._edges[-1], np.nan)
+        edges = list(itertools.accumulate((len(signal.channels) for signal in signals), initial=0))
+        self._columns = list(itertools.starmap(slice, itertools.pairwise(edges)))
+        self._filter = Cascade(sections, edges[-1])
+        self._offsets = np.full(edges[-1], np.nan)
         self.excluded: list[int] = []  # channels, counted through all signals, that are treated as faulty
 
     def filter_gain(self, freq_hz: float) -> complex:
@@ -30,10 +32,12 @@ class AlignedSignals:
     def _read(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
         """Filtered samples (time, channel) between two grid indices, zero at a fault, and the fault codes."""
         samples = np.zeros((stop - start, len(self._offsets)))
-        codes = np.full(samples.shape, ABSENT, np.uint8)
-        for resampler, low, high in zip(self.resamplers, self._edges, self._edges[1:], strict=False):
-            resampler.take(start, samples[:, low:high], codes[:, low:high])
+        codes = np.empty(samples.shape, np.uint8)
+        codes.fill(ABSENT)
+        for resampler, columns in zip(self.resamplers, self._columns, strict=True):
+            resampler.take(start, samples[:, columns], codes[:, columns])
         if self.excluded:
             codes[:, self.excluded] = EXCLUDED
         remove_offsets(samples, codes, self._offsets)
-        return self._filter(samples, codes), codes
+        self._filter.apply(samples, codes)
+        return samples, codes

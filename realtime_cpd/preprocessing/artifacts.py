@@ -3,6 +3,7 @@
 import numpy as np
 
 from realtime_cpd.jit import inlined, kernel
+from realtime_cpd.preprocessing.faults import FLAT, NOISY
 from realtime_cpd.preprocessing.filters import PASS_THROUGH, Cascade, butterworth, notch
 from realtime_cpd.preprocessing.grid import GRID_SFREQ
 
@@ -42,64 +43,83 @@ class ArtifactDetector:
 
     def flags(self, samples: np.ndarray, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """0, SLOW or FAST for each sample; and a column that says which rows have any."""
-        rest = self._without_response(samples, codes)
-        return _flag(self._slow(rest, codes), self._fast(rest, codes), codes, self._state)
+        slow, flags = samples.copy(), np.empty(samples.shape, np.uint8)
+        self._without_response.apply(slow, codes)
+        fast, is_flagged = slow.copy(), np.empty((len(samples), 1), bool)
+        self._slow.apply(slow, codes)
+        self._fast.apply(fast, codes)
+        _flag(slow, fast, codes, self._state, flags, is_flagged)
+        return flags, is_flagged
 
-    def outliers(self, picks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Which of the channels `picks`, all of one type, are (noisy, as good as flat) beside the others."""
-        return _outliers(self._state, picks)
+    def outliers(self, picks: np.ndarray) -> list[tuple[int, np.ndarray]]:
+        """Of the channels `picks`, all of one type, those that are NOISY or FLAT beside the others."""
+        codes = np.zeros(len(picks), np.uint8)
+        if not _outliers(self._state[_LEVEL].take(picks), self._state[_BUSY].take(picks), codes):
+            return []
+        return [(code, picks[codes == code]) for code in (NOISY, FLAT)]
 
 
 @inlined
 def _toward(estimate: float, value: float, step: float) -> float:
     """One step of a running median."""
-    if estimate <= 0:
-        return value
-    return estimate * (1 + step if value > estimate else 1 / (1 + step))
+    moved = estimate * (1 + step if value > estimate else 1 / (1 + step))
+    return moved if estimate > 0 else value
 
 
-@kernel("f8[2], f8[2], u1[2], f8[2]")
+@kernel("f8[2], f8[2], u1[2], f8[2], u1[2], b1[2]")
 def _flag(
-    slow: np.ndarray, fast: np.ndarray, codes: np.ndarray, state: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    flags, is_flagged = np.zeros(slow.shape, np.uint8), np.zeros((len(slow), 1), np.bool_)
+    slow: np.ndarray,
+    fast: np.ndarray,
+    codes: np.ndarray,
+    state: np.ndarray,
+    flags: np.ndarray,
+    is_flagged: np.ndarray,
+) -> None:
+    """Without branches, so that it vectorises."""
     for n in range(slow.shape[0]):
+        n_flagged = 0
         for c in range(slow.shape[1]):
-            if codes[n, c]:
-                continue
-            state[_SLOW, c] += _SMOOTHING * (slow[n, c] ** 2 - state[_SLOW, c])
-            state[_FAST, c] += _SMOOTHING * (fast[n, c] ** 2 - state[_FAST, c])
-            state[_AGE, c] += 1
-            if state[_AGE, c] <= _SETTLING:
-                continue
-            step = max(_BASELINE_STEP, 5 / (state[_AGE, c] - _SETTLING + 10))
-            state[_SLOW_BASELINE, c] = _toward(state[_SLOW_BASELINE, c], state[_SLOW, c], step)
-            state[_FAST_BASELINE, c] = _toward(state[_FAST_BASELINE, c], state[_FAST, c], step)
-            state[_LEVEL, c] = _toward(state[_LEVEL, c], state[_FAST, c], max(step, _LEVEL_STEP))
-            if state[_AGE, c] <= _LEARNING:
-                continue
+            counts = 0.0 if codes[n, c] else 1.0
+            slow_power = state[_SLOW, c] + counts * _SMOOTHING * (slow[n, c] * slow[n, c] - state[_SLOW, c])
+            fast_power = state[_FAST, c] + counts * _SMOOTHING * (fast[n, c] * fast[n, c] - state[_FAST, c])
+            age = state[_AGE, c] + counts
+            state[_SLOW, c], state[_FAST, c], state[_AGE, c] = slow_power, fast_power, age
+            is_settled, is_learnt = counts * age > _SETTLING, counts * age > _LEARNING
+            step = max(_BASELINE_STEP, 5 / (age - _SETTLING + 10))
+            slow_usual, fast_usual, level = (
+                state[_SLOW_BASELINE, c],
+                state[_FAST_BASELINE, c],
+                state[_LEVEL, c],
+            )
+            slow_usual = _toward(slow_usual, slow_power, step) if is_settled else slow_usual
+            fast_usual = _toward(fast_usual, fast_power, step) if is_settled else fast_usual
+            level = _toward(level, fast_power, max(step, _LEVEL_STEP)) if is_settled else level
+            state[_SLOW_BASELINE, c], state[_FAST_BASELINE, c], state[_LEVEL, c] = (
+                slow_usual,
+                fast_usual,
+                level,
+            )
             # Each band's baseline has a floor from the other, for recordings that were filtered hard.
-            slow_limit = SLOW_LIMIT * (state[_SLOW_BASELINE, c] + 0.01 * state[_FAST_BASELINE, c])
-            fast_limit = FAST_LIMIT * (state[_FAST_BASELINE, c] + 0.001 * state[_SLOW_BASELINE, c])
-            if state[_FAST, c] > fast_limit:
-                flags[n, c], is_flagged[n, 0] = FAST, True
-            elif state[_SLOW, c] > slow_limit:
-                flags[n, c], is_flagged[n, 0] = SLOW, True
-            state[_BUSY, c] += _BUSY_STEP * ((flags[n, c] > 0) - state[_BUSY, c])
-    return flags, is_flagged
+            is_slow = is_learnt & (slow_power > SLOW_LIMIT * (slow_usual + 0.01 * fast_usual))
+            is_fast = is_learnt & (fast_power > FAST_LIMIT * (fast_usual + 0.001 * slow_usual))
+            flags[n, c] = FAST if is_fast else SLOW * is_slow
+            state[_BUSY, c] += is_learnt * _BUSY_STEP * ((is_slow | is_fast) - state[_BUSY, c])
+            n_flagged += is_slow | is_fast
+        is_flagged[n, 0] = n_flagged > 0
 
 
-@kernel("f8[2], i8[1]")
-def _outliers(state: np.ndarray, picks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    noisy, flat = np.empty(len(picks), np.bool_), np.empty(len(picks), np.bool_)
-    levels, n_calm = np.empty(len(picks)), 0
-    for n in range(len(picks)):
-        levels[n], n_calm = state[_LEVEL, picks[n]], n_calm + (state[_BUSY, picks[n]] < 0.25)
-    for n in range(len(picks)):
-        quieter = louder = 0
-        for other in range(len(picks)):
+@kernel("f8[1], f8[1], u1[1]")
+def _outliers(levels: np.ndarray, busy: np.ndarray, codes: np.ndarray) -> bool:
+    """Fill in the `codes` of those that stand out from most others. True if there are any."""
+    has_any = False
+    for n in range(len(levels)):
+        quieter = louder = calm = 0
+        for other in range(len(levels)):
             quieter += (levels[other] > 0) & (NOISY_LIMIT * levels[other] < levels[n])
             louder += FLAT_LIMIT * levels[other] > levels[n]
-        flat[n] = levels[n] > 0 and 2 * louder > len(picks)
-        noisy[n] = 2 * max(quieter, n_calm if state[_BUSY, picks[n]] > 0.5 else 0) > len(picks)
-    return noisy, flat
+            calm += busy[other] < 0.25
+        if levels[n] > 0 and 2 * louder > len(levels):
+            codes[n], has_any = FLAT, True
+        elif 2 * quieter > len(levels) or (busy[n] > 0.5 and 2 * calm > len(levels)):
+            codes[n], has_any = NOISY, True
+    return has_any

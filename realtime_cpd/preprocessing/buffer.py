@@ -8,7 +8,7 @@ import numpy as np
 from realtime_cpd.jit import kernel
 from realtime_cpd.preprocessing.alignment import AlignedSignals
 from realtime_cpd.preprocessing.artifacts import FAST, ArtifactDetector
-from realtime_cpd.preprocessing.faults import ABSENT, FAULT_NAMES, FLAT, NAN, NOISY
+from realtime_cpd.preprocessing.faults import ABSENT, FAULT_NAMES, NAN
 from realtime_cpd.preprocessing.filters import Section, butterworth, notch
 from realtime_cpd.preprocessing.grid import Window, to_samples
 from realtime_cpd.preprocessing.ring import Ring
@@ -39,6 +39,7 @@ class GridBuffer(AlignedSignals):
         types = np.array([channel.type for channel in self._channels])
         self._picks = {kind: np.flatnonzero(types == kind) for kind in channels_by_type(signals)}
         n_channels = self.n_channels = len(self._channels)
+        self._indexers = {kind: _as_slice(picks) for kind, picks in self._picks.items()}
         self._order = np.concatenate(list(self._picks.values()))
         self.detector = ArtifactDetector(n_channels)
         self._rings = {kind: Ring(capacity, len(picks)) for kind, picks in self._picks.items()}
@@ -47,6 +48,8 @@ class GridBuffer(AlignedSignals):
         self._is_sound = Ring(capacity, n_channels, np.bool_)
         self._fault = np.zeros(n_channels, np.uint8)
         self._good_since = np.zeros(n_channels, np.int64)
+        self._all_good_since = 0
+        self._all_good = {kind: np.ones(len(picks), bool) for kind, picks in self._picks.items()}
         self._marked: list[tuple[int, int]] = []  # a heap of grid indices (start, stop)
 
     def mark_artifact(self, start_s: float, stop_s: float) -> None:
@@ -56,27 +59,27 @@ class GridBuffer(AlignedSignals):
 
     def restart(self, index: int) -> None:
         """Go on from a later grid index, with nothing before it."""
-        self.index = self._good_since[:] = index
+        self.index = self._good_since[:] = self._all_good_since = index
         self._fault[:], self._offsets[:] = ABSENT, np.nan
         self._is_sound = Ring(self.capacity, self.n_channels, np.bool_)
 
     def advance(self, stop: int) -> None:
         """Take in the grid samples before index `stop`, in steps that do not depend on the hop."""
         while self.index < stop:
-            self._take(min(stop, (self.index // _OUTLIER_CHECK + 1) * _OUTLIER_CHECK))
-            if self.index % _OUTLIER_CHECK == 0:
+            # A hop ends just after a multiple of its length, so the usual one is taken in one step.
+            check = self.index + _OUTLIER_CHECK - (self.index - 1) % _OUTLIER_CHECK
+            self._take(min(stop, check))
+            if self.index == check:
                 self._drop_outliers()
 
     def window(self, n_samples: int) -> Window:
         """The newest samples. A channel is good if it had no fault among them."""
         good = self._good_since <= self.index - n_samples
-        by_type = {kind: mask for kind, picks in self._picks.items() if np.count_nonzero(mask := good[picks])}
+        by_type = self._all_good
+        if self._all_good_since > self.index - n_samples:
+            by_type = {kind: mask for kind, picks in self._picks.items() if (mask := good[picks]).any()}
         samples = {kind: self._rings[kind].newest(n_samples) for kind in by_type}
-        return Window(
-            samples,
-            by_type,
-            _blanking_weights(self._flags.newest(n_samples), self._is_flagged.newest(n_samples), good),
-        )
+        return Window(samples, by_type, self._weights(n_samples, good))
 
     def newest(self, n_samples: int) -> list[np.ndarray]:
         """The samples (time, channel) of each sensor type, whatever their state. Valid until the next hop."""
@@ -89,10 +92,10 @@ class GridBuffer(AlignedSignals):
         """
         counted = np.empty_like(good)
         counted[self._order] = good
-        is_sound = _all_sound(self._is_sound.newest(n_samples), counted)
-        n_flags = min(self.capacity, n_samples + BLANKING_REACH)
-        weights = _blanking_weights(self._flags.newest(n_flags), self._is_flagged.newest(n_flags), counted)
-        return np.array((is_sound, is_sound & (weights[-n_samples:] > 0.5)))
+        masks = np.empty((2, n_samples), bool)
+        weights = self._weights(min(self.capacity, n_samples + BLANKING_REACH), counted)
+        _fill_masks(self._is_sound.newest(n_samples), counted, weights[-n_samples:], masks)
+        return masks
 
     def is_artifact_under_way(self, n_recent: int, n_samples: int) -> bool:
         """Whether a good channel has one in the newest samples. The tail of a blink is only blanked."""
@@ -116,12 +119,20 @@ class GridBuffer(AlignedSignals):
         return bool(np.isin(self._fault[self._good_since > self.index - n_samples], (ABSENT, NAN)).any())
 
     def bad_channels(self, n_samples: int) -> dict[str, Fault]:
+        if self._all_good_since <= self.index - n_samples:
+            return {}
         bad = (self._good_since > self.index - n_samples).nonzero()[0]
         return {self._channels[c].name: FAULT_NAMES[self._fault[c]] for c in bad if self._fault[c] != ABSENT}
 
+    def _weights(self, n_samples: int, good: np.ndarray) -> np.ndarray:
+        weights = np.empty(n_samples, np.float32)
+        _blank(self._flags.newest(n_samples), self._is_flagged.newest(n_samples), good, weights)
+        return weights
+
     def _take(self, stop: int) -> None:
         samples, codes = self._read(self.index, stop)
-        _note_faults(codes, self.index, self._fault, self._good_since)
+        is_sound = np.empty(codes.shape, bool)
+        self._all_good_since = _note_faults(codes, self.index, self._fault, self._good_since, is_sound)
         flags, is_flagged = self.detector.flags(samples, codes)
         while self._marked and self._marked[0][0] < stop:
             start, end = heapq.heappop(self._marked)
@@ -129,56 +140,64 @@ class GridBuffer(AlignedSignals):
             flags[rows], is_flagged[rows] = FAST, True
             if end > stop:
                 heapq.heappush(self._marked, (stop, end))
-        self._is_sound.append(codes == 0)
+        self._is_sound.append(is_sound)
         self._flags.append(flags)
         self._is_flagged.append(is_flagged)
-        for kind, picks in self._picks.items():
-            self._rings[kind].append(samples.take(picks, axis=1))
+        for kind, ring in self._rings.items():
+            ring.append(samples[:, self._indexers[kind]])
         self.index = stop
 
     def _drop_outliers(self) -> None:
         for picks in self._picks.values():
             present = picks[self._good_since[picks] < self.index]
-            for code, is_outlier in zip((NOISY, FLAT), self.detector.outliers(present), strict=True):
-                if np.count_nonzero(is_outlier):
-                    self._fault[present[is_outlier]] = code
-                    self._good_since[present[is_outlier]] = self.index
+            for code, outliers in self.detector.outliers(present):
+                self._fault[outliers], self._good_since[outliers] = code, self.index
+                self._all_good_since = self.index
 
 
-@kernel("u1[2], i8, u1[1], i8[1]")
-def _note_faults(codes: np.ndarray, first: int, fault: np.ndarray, good_since: np.ndarray) -> None:
+def _as_slice(picks: np.ndarray) -> slice | np.ndarray:
+    """Where they lie side by side, which spares a copy."""
+    return slice(picks[0], picks[-1] + 1) if picks[-1] - picks[0] + 1 == len(picks) else picks
+
+
+@kernel("u1[2], i8, u1[1], i8[1], b1[2]")
+def _note_faults(
+    codes: np.ndarray, first: int, fault: np.ndarray, good_since: np.ndarray, is_sound: np.ndarray
+) -> int:
+    """Returns the grid index since which every channel is good."""
+    latest = good_since[0]
     for n in range(codes.shape[0]):
         for c in range(codes.shape[1]):
+            is_sound[n, c] = codes[n, c] == 0
             if codes[n, c]:
                 fault[c], good_since[c] = codes[n, c], first + n + 1
+            latest = max(latest, good_since[c])
+    return int(latest)
 
 
-@kernel("u1[2], b1[2], b1[1]")
-def _blanking_weights(flags: np.ndarray, is_flagged: np.ndarray, good: np.ndarray) -> np.ndarray:
-    n_samples = len(flags)
-    weights = np.ones(n_samples, np.float32)
-    counts = good.view(np.uint8)
-    for n in range(n_samples):
-        if not is_flagged[n, 0]:
-            continue
-        row, flagged = flags[n], np.uint8(0)
-        for c in range(len(row)):
-            flagged |= np.uint8(row[c] * counts[c])
-        if not flagged:
-            continue
-        start, stop = n - _BLANK_BEFORE, n + _BLANK_AFTER
-        for m in range(max(0, start - _BLANK_RAMP), min(n_samples, stop + _BLANK_RAMP)):
-            share = max(0, start - m, m - stop) / _BLANK_RAMP
-            weights[m] = min(weights[m], share * share * (3 - 2 * share))
-    return weights
+@kernel("u1[2], b1[2], b1[1], f4[1]")
+def _blank(flags: np.ndarray, is_flagged: np.ndarray, good: np.ndarray, weights: np.ndarray) -> None:
+    """Fill `weights` from each sample's distance to the blanked stretches of the `good` channels' flags."""
+    since = -len(weights) - BLANKING_REACH
+    for n in range(len(weights)):
+        if is_flagged[n, 0]:
+            for c in range(len(good)):
+                if flags[n, c] and good[c]:
+                    since = n
+                    break
+        weights[n] = n - since - _BLANK_AFTER
+    ahead = 2 * len(weights) + BLANKING_REACH
+    for n in range(len(weights) - 1, -1, -1):
+        ahead = n if weights[n] == -_BLANK_AFTER else ahead
+        distance = min(float(weights[n]), float(ahead - n - _BLANK_BEFORE))
+        share = max(0.0, min(1.0, distance / _BLANK_RAMP))
+        weights[n] = share * share * (3 - 2 * share)
 
 
-@kernel("b1[2], b1[1]")
-def _all_sound(is_sound: np.ndarray, counted: np.ndarray) -> np.ndarray:
-    all_sound = np.empty(len(is_sound), np.bool_)
+@kernel("b1[2], b1[1], f4[1], b1[2]")
+def _fill_masks(is_sound: np.ndarray, counted: np.ndarray, weights: np.ndarray, masks: np.ndarray) -> None:
     for n in range(len(is_sound)):
         has_fault = False
         for c in range(len(counted)):
             has_fault |= counted[c] & (not is_sound[n, c])
-        all_sound[n] = not has_fault
-    return all_sound
+        masks[0, n], masks[1, n] = not has_fault, (not has_fault) & (weights[n] > 0.5)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from realtime_cpd.errors import InputError
+from realtime_cpd.jit import kernel
 from realtime_cpd.signals import Signal
 from realtime_cpd.validation import real_array
 
@@ -23,15 +24,25 @@ def check_signal_index(index: int, signals: Sequence[Signal]) -> None:
 def checked_chunk(
     signals: Sequence[Signal], index: int, samples: ArrayLike, times: ArrayLike
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Copies of `samples` (time, channel) and `times` (time,) as floats, if they fit the signal `index`."""
+    """`samples` (time, channel) and a copy of `times` (time,) as floats, if they fit the signal `index`."""
     check_signal_index(index, signals)
-    samples, times = real_array("samples", samples), real_array("times", times)
+    if not (type(samples) is np.ndarray and samples.dtype.kind == "f"):
+        samples = real_array("samples", samples)
+    times = real_array("times", times)
     n_channels = len(signals[index].channels)
     if times.ndim != 1 or samples.shape != (len(times), n_channels):
         raise InputError(
             f"samples of shape {samples.shape} do not fit {times.size} times and {n_channels} "
             "channels: give them as (time, channel), with a row for each time"
         )
-    if np.count_nonzero(np.abs(times) < _MAX_TIME_S) < len(times):
+    if not _are_in_range(times):
         raise InputError("a sample's time is not a number, or too large: give seconds from the first sample")
     return samples, times
+
+
+@kernel("f8[1]")
+def _are_in_range(times: np.ndarray) -> bool:
+    for n in range(len(times)):  # noqa: SIM110
+        if not abs(times[n]) < _MAX_TIME_S:
+            return False
+    return True

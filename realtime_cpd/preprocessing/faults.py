@@ -24,24 +24,27 @@ _LAST, _LOWEST, _HIGHEST, _SAME_RUN, _NAN_RUN, _FAULT, _FAULT_LEFT = range(7)
 class FaultFinder:
     """Gives each raw sample a fault code, and fills in missing values with the last good one."""
 
-    def __init__(self, n_channels: int, linger_s: float) -> None:
-        self._linger_s = linger_s
+    def __init__(self, n_channels: int, sfreq: float, linger_s: float) -> None:
+        self._limits = MAX_BRIDGE_S * sfreq, FLAT_S * sfreq, max(4.0, CLIPPED_S * sfreq), linger_s * sfreq
         self._state = np.zeros((7, n_channels))
         self._state[_LOWEST], self._state[_HIGHEST] = np.inf, -np.inf
 
-    def mend(self, samples: np.ndarray, sfreq: float) -> np.ndarray:
-        """Mend `samples` in place. A code lingers until the resampling filter has forgotten its cause."""
-        limits = (MAX_BRIDGE_S * sfreq, FLAT_S * sfreq, max(4.0, CLIPPED_S * sfreq), self._linger_s * sfreq)
-        codes = np.zeros(samples.shape, np.uint8)
-        _mend(samples, codes, self._state, limits)
-        return codes
+    def mend(self, samples: np.ndarray, codes: np.ndarray) -> None:
+        """Mend `samples` in place. Their `codes` linger until the resampling filter forgets the cause."""
+        codes.fill(0)
+        _mend(samples, codes, self._state, *self._limits)
 
 
-@kernel("f8[2], u1[2], f8[2], (f8, f8, f8, f8)")
+@kernel("f8[2], u1[2], f8[2], f8, f8, f8, f8")
 def _mend(
-    samples: np.ndarray, codes: np.ndarray, state: np.ndarray, limits: tuple[float, float, float, float]
+    samples: np.ndarray,
+    codes: np.ndarray,
+    state: np.ndarray,
+    nan_run: float,
+    flat_run: float,
+    clipped_run: float,
+    linger: float,
 ) -> None:
-    nan_run, flat_run, clipped_run, linger = limits
     for n in range(len(samples)):
         if not _follow_runs(samples[n], state, min(clipped_run, flat_run)):
             continue

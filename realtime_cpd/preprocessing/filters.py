@@ -47,8 +47,9 @@ class Cascade:
             for b0, b1, b2, a1, a2 in self.sections.tolist()
         )
 
-    def __call__(self, samples: np.ndarray, codes: np.ndarray) -> np.ndarray:
-        return _run_sections(samples, codes, self.sections, self._state)
+    def apply(self, samples: np.ndarray, codes: np.ndarray) -> None:
+        """Filter `samples` (time, channel) in place."""
+        _run_sections(samples, codes, self.sections, self._state)
 
 
 @kernel("f8[2], u1[2], f8[1]")
@@ -65,19 +66,27 @@ def remove_offsets(samples: np.ndarray, codes: np.ndarray, offsets: np.ndarray) 
 
 
 @kernel("f8[2], u1[2], f8[2], f8[3]")
-def _run_sections(
-    samples: np.ndarray, codes: np.ndarray, sections: np.ndarray, state: np.ndarray
-) -> np.ndarray:
-    filtered = samples.copy()
-    for n in range(len(filtered)):
-        row, code = filtered[n], codes[n]
+def _run_sections(samples: np.ndarray, codes: np.ndarray, sections: np.ndarray, state: np.ndarray) -> None:
+    for n in range(len(samples)):
+        row, code = samples[n], codes[n]
         for s in range(len(sections)):
-            b0, b1, b2, a1, a2 = sections[s]
+            b0, b1, b2, a1, a2 = (
+                sections[s, 0],
+                sections[s, 1],
+                sections[s, 2],
+                sections[s, 3],
+                sections[s, 4],
+            )
             first, second = state[s, 0], state[s, 1]
             for c in range(len(row)):
-                keep = 0.0 if code[c] else 1.0
                 value = b0 * row[c] + first[c]
-                first[c] = keep * (b1 * row[c] - a1 * value + second[c])
-                second[c] = keep * (b2 * row[c] - a2 * value)
-                row[c] = keep * value
-    return filtered
+                first[c], second[c] = b1 * row[c] - a1 * value + second[c], b2 * row[c] - a2 * value
+                row[c] = value
+        worst = np.uint8(0)
+        for c in range(len(row)):
+            worst = max(worst, code[c])
+        for c in range(len(row) if worst else 0):
+            if code[c]:
+                row[c] = 0
+                for s in range(len(sections)):
+                    state[s, 0, c] = state[s, 1, c] = 0

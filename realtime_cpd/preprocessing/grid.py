@@ -30,7 +30,7 @@ def edge_taper(n_samples: int) -> np.ndarray:
     return (np.sin(np.pi / 2 * ramp) ** 2).astype(np.float32)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Window:
     """Filtered samples (time, channel) of each sensor type that has a good channel.
 
@@ -43,4 +43,4 @@ class Window:
 
     @property
     def clean_share(self) -> float:
-        return float(self.weights.sum()) / len(self.weights)
+        return float(np.add.reduce(self.weights)) / len(self.weights)

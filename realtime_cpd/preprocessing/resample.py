@@ -27,9 +27,8 @@ class Resampler:
 
     def __init__(self, n_channels: int, sfreq: float, delay_s: float) -> None:
         self._delay_s = delay_s
-        self._faults = FaultFinder(n_channels, 2 * delay_s)
-        # The newest samples are the first `_n_held` rows. The spare rows save a copy of them at every push.
-        self._n_held, self._n_spare = 0, math.ceil(4 * delay_s * sfreq)
+        self._faults = FaultFinder(n_channels, float(sfreq), 2 * delay_s)
+        self._n_held = 0  # The newest samples are the first so many rows.
         self._times = np.empty(0)
         self._samples = np.empty((0, n_channels))
         self._codes = np.empty((0, n_channels), np.uint8)
@@ -47,7 +46,7 @@ class Resampler:
         self._know_until(_index_after(until_s))
 
     def push(self, samples: np.ndarray, times: np.ndarray) -> None:
-        """`samples` (float64) are consumed. Those that are no later than an earlier one are dropped."""
+        """Of `samples` (time, channel), those that are no later than an earlier one are dropped."""
         previous_s = self._times.item(self._n_held - 1) if self._n_held else -math.inf
         shortest_s, longest_s = _step_range(times, previous_s)
         if not shortest_s > 0:
@@ -55,26 +54,31 @@ class Resampler:
             if (is_new := times > latest).any():
                 self.push(samples[is_new], times[is_new])
             return
-        codes = self._faults.mend(samples, self.sfreq)
-        if longest_s > 1.5 / self.sfreq:
-            start, steps = 0, np.diff(times, prepend=previous_s)
-            for jump in np.flatnonzero(steps > 1.5 / self.sfreq).tolist():
-                self._append(samples[start:jump], times[start:jump], codes[start:jump])
-                self._cross_jump(samples[jump], times[jump], codes[jump], steps[jump])
-                start = jump
-            samples, times, codes = samples[start:], times[start:], codes[start:]
-        self._append(samples, times, codes)
+        if longest_s <= 1.5 / self.sfreq:
+            rows = self._hold(samples, times)
+            self._faults.mend(self._samples[rows], self._codes[rows])
+            self._filter_held()
+            return
+        samples, codes = np.array(samples, float, order="C"), np.empty(samples.shape, np.uint8)
+        self._faults.mend(samples, codes)
+        start, steps = 0, np.diff(times, prepend=previous_s)
+        for jump in np.flatnonzero(steps > 1.5 / self.sfreq).tolist():
+            self._append(samples[start:jump], times[start:jump], codes[start:jump])
+            self._cross_jump(samples[jump], times[jump], codes[jump], steps[jump])
+            start = jump
+        self._append(samples[start:], times[start:], codes[start:])
 
     def take(self, start: int, samples: np.ndarray, codes: np.ndarray) -> None:
         """Write the grid samples from index `start` on; rows without data stay as they are."""
-        stop = start + len(samples)
-        while self._ready and self._ready[0][0] < stop:
-            first, ready_samples, ready_codes = self._ready[0]
-            low, high = max(first, start), min(first + len(ready_samples), stop)
-            if low < high:
-                samples[low - start : high - start] = ready_samples[low - first : high - first]
-                codes[low - start : high - start] = ready_codes[low - first : high - first]
-            if first + len(ready_samples) > stop:
+        while self._ready and (offset := self._ready[0][0] - start) < len(samples):
+            _, ready_samples, ready_codes = self._ready[0]
+            n_left_over = offset + len(ready_samples) - len(samples)
+            if offset < 0 or n_left_over > 0:
+                rows = slice(max(0, -offset), len(samples) - offset)
+                ready_samples, ready_codes, offset = ready_samples[rows], ready_codes[rows], max(0, offset)
+            rows = slice(offset, offset + len(ready_samples))
+            samples[rows], codes[rows] = ready_samples, ready_codes
+            if n_left_over > 0:
                 break
             self._ready.popleft()
 
@@ -92,29 +96,41 @@ class Resampler:
         self._know_until(math.ceil((time_s - _ROUNDING_S) * GRID_SFREQ))
 
     def _append(self, samples: np.ndarray, times: np.ndarray, codes: np.ndarray) -> None:
-        if not len(times):
-            return
-        assert self.known_until is not None
+        if len(times):
+            rows = self._hold(samples, times)
+            self._codes[rows] = codes
+            self._filter_held()
+
+    def _hold(self, samples: np.ndarray, times: np.ndarray) -> slice:
         if self._n_held + len(times) > len(self._times):
             self._make_room(len(times))
-        start, self._n_held = self._n_held, self._n_held + len(times)
-        rows = slice(start, self._n_held)
-        self._samples[rows], self._times[rows], self._codes[rows] = samples, times, codes
-        first, stop = self.known_until, _index_after(times.item(-1))
+        rows = slice(self._n_held, self._n_held + len(times))
+        self._samples[rows], self._times[rows], self._n_held = samples, times, rows.stop
+        return rows
+
+    def _filter_held(self) -> None:
+        assert self.known_until is not None
+        first, stop = self.known_until, _index_after(self._times.item(self._n_held - 1))
         if first < stop:
-            held = self._samples, self._times[: self._n_held], self._codes
-            self._ready.append((first, *_filter_onto_grid(*held, self._table, self._delay_s, first, stop)))
+            shape = stop - first, self._samples.shape[1]
+            samples, codes, taps = np.empty(shape), np.empty(shape, np.uint8), np.empty(self._n_held)
+            held = self._samples, self._times, self._codes
+            _filter_onto_grid(*held, self._table, self._delay_s, first, taps, samples, codes)
+            self._ready.append((first, samples, codes))
             self.known_until = stop
 
     def _make_room(self, n_new: int) -> None:
-        """Keep the samples that the filter still reaches."""
+        """Keep the samples that the filter still reaches. The arrays stay if they can, and so stay cached."""
         times = self._times[: self._n_held]
         kept = slice(int(times.searchsorted(times[-1] - 2 * self._delay_s)), self._n_held)
-        self._n_held, resized = kept.stop - kept.start, []
+        moved: list[np.ndarray] = []
+        self._n_held = kept.stop - kept.start
+        n_rows = self._n_held + n_new
+        is_fit = n_rows <= len(self._times) <= 2 * n_rows
         for old in (self._samples, self._times, self._codes):
-            resized.append(np.empty((self._n_held + n_new + self._n_spare, *old.shape[1:]), old.dtype))
-            resized[-1][: self._n_held] = old[kept]
-        self._samples, self._times, self._codes = resized
+            moved.append(old if is_fit else np.empty((n_rows + n_rows // 2, *old.shape[1:]), old.dtype))
+            moved[-1][: self._n_held] = old[kept]
+        self._samples, self._times, self._codes = moved
 
     def _know_until(self, index: int) -> None:
         self.known_until = index if self.known_until is None else max(self.known_until, index)
@@ -132,7 +148,7 @@ def _step_range(times: np.ndarray, previous_s: float) -> tuple[float, float]:
     return shortest, longest
 
 
-@kernel("f8[2], f8[1], u1[2], f8[1], f8, i8, i8")
+@kernel("f8[2], f8[1], u1[2], f8[1], f8, i8, f8[1], f8[2], u1[2]")
 def _filter_onto_grid(
     samples: np.ndarray,
     times: np.ndarray,
@@ -140,17 +156,17 @@ def _filter_onto_grid(
     table: np.ndarray,
     delay_s: float,
     first: int,
-    stop: int,
-) -> tuple[np.ndarray, np.ndarray]:
-    n_channels = samples.shape[1]
-    grid_samples = np.empty((stop - first, n_channels))
-    grid_codes = np.empty((stop - first, n_channels), np.uint8)
-    oldest, end, taps = 0, 0, np.empty(len(times))
-    for row in range(stop - first):
+    taps: np.ndarray,
+    grid_samples: np.ndarray,
+    grid_codes: np.ndarray,
+) -> None:
+    """From grid index `first` on. `taps` is scratch, and as long as the samples that count."""
+    n_channels, oldest, end = samples.shape[1], 0, 0
+    for row in range(len(grid_samples)):
         now_s = (first + row) / GRID_SFREQ
         while times[oldest] < now_s - 2 * delay_s + _ROUNDING_S:
             oldest += 1
-        while end < len(times) and times[end] <= now_s + _ROUNDING_S:
+        while end < len(taps) and times[end] <= now_s + _ROUNDING_S:
             end += 1
         total = _fill_taps(taps, times[oldest:end], now_s, table, (len(table) - 1) / (2 * delay_s))
         _add_weighted(grid_samples[row], taps, samples[oldest:end])
@@ -158,7 +174,6 @@ def _filter_onto_grid(
         for c in range(n_channels):
             grid_samples[row, c] /= total
             grid_codes[row, c] = codes[end - 1, c]
-    return grid_samples, grid_codes
 
 
 @inlined
