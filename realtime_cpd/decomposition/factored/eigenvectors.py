@@ -23,9 +23,17 @@ _MAX_STEPS, _FIRST_CHECK, _CHECK_EVERY = 40, 9, 4
 _MAX_WARM_STEPS, _MAX_SWEEPS = 4, 8
 
 
-def refine(multiply: Callable[[np.ndarray], np.ndarray], vectors: np.ndarray) -> bool:
-    """Subspace iteration, in place. False if the `vectors` do not settle, and Lanczos has to take over."""
-    return any(_singular_vectors(multiply(vectors), vectors) for _ in range(_MAX_WARM_STEPS))
+def refine(multiply: Callable[[np.ndarray, np.ndarray], None], vectors: np.ndarray) -> bool:
+    """Subspace iteration, in place. False if the `vectors` do not settle, and Lanczos has to take over.
+
+    `multiply` fills its second argument with the matrix times its first.
+    """
+    product = np.empty(vectors.shape, np.float32)
+    for _ in range(_MAX_WARM_STEPS):
+        multiply(vectors, product)
+        if _singular_vectors(product, vectors):
+            return True
+    return False
 
 
 def lanczos(gram: np.ndarray) -> np.ndarray:
@@ -40,15 +48,25 @@ def lanczos(gram: np.ndarray) -> np.ndarray:
             break
         if tridiagonal[1, done - 1] * max(map(abs, rotation[-1, -2:].tolist())) > _TOLERANCE * values[-2:][0]:
             stop = min(n_steps, done + _CHECK_EVERY)
-    return _ritz_vectors(krylov, rotation.T)
+    leading = rotation.T[::-1][:N_VECTORS].astype(np.float32)
+    vectors = np.zeros((N_VECTORS, 2, len(gram)), np.float32)
+    vectors[: len(leading)] = leading.dot(krylov[:done].reshape(done, -1)).reshape(-1, 2, len(gram))
+    return vectors
 
 
-@kernel("f4[2], f4[3]")
-def packed_product(gram: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    product = np.empty(vectors.shape, np.float32)
+@kernel("f4[2], f4[3], f4[3]")
+def packed_product(gram: np.ndarray, vectors: np.ndarray, product: np.ndarray) -> None:
+    """`_multiply` for several vectors, for which BLAS is quicker."""
+    rows = vectors.reshape(2 * len(vectors), len(gram))
+    columns = np.empty((len(gram), len(rows)), np.float32)  # A transposed factor would take thrice as long.
+    for r in range(len(rows)):
+        for n in range(len(gram)):
+            columns[n, r] = rows[r, n]
+    plain, transposed = np.dot(gram, columns), np.dot(rows, gram)
     for r in range(len(vectors)):
-        _multiply(gram, vectors[r], product[r])
-    return product
+        for n in range(len(gram)):
+            a, b, c, d = plain[n, 2 * r], plain[n, 2 * r + 1], transposed[2 * r, n], transposed[2 * r + 1, n]
+            product[r, 0, n], product[r, 1, n] = a - b + c + d, a + b - c + d
 
 
 @kernel("f4[2], f4[3], f8[2], i8, i8")
@@ -137,18 +155,6 @@ def _normalise(vector: np.ndarray) -> float:
         vector[0, n] *= scale
         vector[1, n] *= scale
     return math.sqrt(total)
-
-
-@kernel("f4[3], f8[2]")
-def _ritz_vectors(krylov: np.ndarray, rotation: np.ndarray) -> np.ndarray:
-    vectors = np.zeros((N_VECTORS, 2, krylov.shape[2]), np.float32)
-    for r in range(min(N_VECTORS, len(rotation))):
-        for step in range(len(rotation)):
-            weight = np.float32(rotation[len(rotation) - 1 - r, step])
-            for n in range(krylov.shape[2]):
-                vectors[r, 0, n] += weight * krylov[step, 0, n]
-                vectors[r, 1, n] += weight * krylov[step, 1, n]
-    return vectors
 
 
 @kernel("f4[3], f4[3]")

@@ -16,7 +16,8 @@ from realtime_cpd.transforms.morlet_plan import MorletPlan
 
 def shared_basis(plan: MorletPlan, bin_power: np.ndarray, guess: np.ndarray | None) -> np.ndarray:
     """The leading frequency vectors of all tensors side by side."""
-    return _leading_vectors(_freq_gram(plan.wavelets, bin_power), guess)
+    gram = (plan.wavelets * bin_power.astype(np.float32)).dot(plan.wavelets.T)
+    return _leading_vectors(gram, guess)
 
 
 def _leading_vectors(gram: np.ndarray, guess: np.ndarray | None) -> np.ndarray:
@@ -42,7 +43,8 @@ class FactoredTensor:
         self.norm = norm = _add_power(parts, plan.bin_energy, bin_power)
         if shift_s is not None:
             _turn(self._time, _time_shift(plan, round(shift_s, 6)))
-        gram = _time_gram(values, parts, 1 / norm, plan.overlap)
+        gram = np.empty(plan.overlap.shape, np.float32)
+        _fill_time_gram(parts, 1 / norm, plan.overlap, gram)
         self._time = _leading_vectors(gram, None if shift_s is None else self._time)
         multiply = partial(_channel_product, parts, plan.bin_energy, 1 / norm)
         if shift_s is None or not refine(multiply, self._channel):
@@ -87,28 +89,18 @@ def _add_power(parts: np.ndarray, bin_energy: np.ndarray, bin_power: np.ndarray)
     return norm
 
 
-@kernel("f4[2], f8[1]")
-def _freq_gram(wavelets: np.ndarray, bin_power: np.ndarray) -> np.ndarray:
-    weighted = np.empty(wavelets.shape, np.float32)
-    for d in range(len(wavelets)):
-        for k in range(len(bin_power)):
-            weighted[d, k] = wavelets[d, k] * bin_power[k]
-    return np.dot(weighted, wavelets.T)
-
-
-@kernel("c8[2], f4[2], f8, f4[2]")
-def _time_gram(coefficients: np.ndarray, parts: np.ndarray, scale: float, overlap: np.ndarray) -> np.ndarray:
+@kernel("f4[2], f8, f4[2], f4[2]")
+def _fill_time_gram(parts: np.ndarray, scale: float, overlap: np.ndarray, gram: np.ndarray) -> None:
     """Two bins meet as far as they share wavelets."""
-    turned, gain = np.empty(parts.shape, np.float32), np.float32(scale)
-    flat, values = turned.reshape(turned.size), coefficients.reshape(coefficients.size)
-    for n in range(len(values)):
-        real, imag = gain * values[n].real, gain * values[n].imag
-        flat[np.uint64(2 * n)], flat[np.uint64(2 * n + 1)] = gain * (real + imag), gain * (imag - real)
-    gram = np.dot(turned, parts.T)
+    turned, gain = np.empty((parts.shape[1], len(parts)), np.float32), np.float32(scale)
+    for c in range(0, parts.shape[1], 2):
+        for k in range(len(parts)):
+            real, imag = gain * parts[k, c], gain * parts[k, c + 1]
+            turned[c, k], turned[c + 1, k] = gain * (real - imag), gain * (imag + real)
+    np.dot(parts, turned, gram)
     flat, weights = gram.reshape(gram.size), overlap.reshape(gram.size)
     for n in range(len(flat)):
         flat[n] *= weights[n]
-    return gram
 
 
 @inlined
@@ -129,15 +121,12 @@ def _entry(sums: np.ndarray, r: int, c: int) -> complex:
     )
 
 
-@kernel("f4[2], f4[1], f8, f4[3]")
+@kernel("f4[2], f4[1], f8, f4[3], f4[3]")
 def _channel_product(
-    parts: np.ndarray, bin_energy: np.ndarray, scale: float, vectors: np.ndarray
-) -> np.ndarray:
+    parts: np.ndarray, bin_energy: np.ndarray, scale: float, vectors: np.ndarray, product: np.ndarray
+) -> None:
     """The channels' Gram matrix times `vectors`. For a step or two it does not pay to form it."""
-    rows, product = (
-        np.empty((2 * len(vectors), parts.shape[1]), np.float32),
-        np.empty(vectors.shape, np.float32),
-    )
+    rows = np.empty((2 * len(vectors), parts.shape[1]), np.float32)
     _interleave(vectors, scale, rows)
     weights = np.dot(rows, parts.T)
     for r in range(len(weights)):
@@ -148,7 +137,6 @@ def _channel_product(
         for c in range(vectors.shape[2]):
             value = _entry(sums, r, c)
             product[r, 0, c], product[r, 1, c] = scale * value.real, scale * value.imag
-    return product
 
 
 @kernel("f4[2], f8, f4[2], (f4[3], f4[3], f4[3]), c16[3], c16[3]")
