@@ -34,7 +34,7 @@ def is_recruited(freq_hz: float, stim_hz: float | None) -> bool:
     """The paper's rule: within 5% of the stimulus frequency or of twice it."""
     if stim_hz is None:
         return False
-    return any(abs(freq_hz / (multiple * stim_hz) - 1) <= RECRUITED_TOLERANCE for multiple in (1, 2))
+    return bool(min(abs(freq_hz / stim_hz - 1), abs(freq_hz / (2 * stim_hz) - 1)) <= RECRUITED_TOLERANCE)
 
 
 def intrinsic_label(freq_hz: float, alpha_hz: float | None) -> Label:

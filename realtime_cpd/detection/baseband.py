@@ -4,18 +4,21 @@ A sinusoid of steady phase becomes a constant there, and a free rhythm a value t
 """
 
 import math
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from realtime_cpd.detection.harmonics import block_size
+from realtime_cpd.jit import kernel
 from realtime_cpd.preprocessing.buffer import BLANKING_REACH, GridBuffer
 from realtime_cpd.preprocessing.grid import GRID_SFREQ
 from realtime_cpd.preprocessing.ring import Ring
 from realtime_cpd.spectral.whitening import SourceBasis
 
 _BLOCKS_AT_ONCE = 32  # of a new frequency's history, so that they stay in the processor's cache
+_SPARE_BLOCKS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,22 +61,37 @@ class Baseband:
         self._kernels = _kernels([harmonic * stim_hz for harmonic in harmonics], self._block)
         self._rings = {harmonic: Ring(2 * self._capacity, buffer.n_channels) for harmonic in harmonics}
         self._masks, self._good = np.zeros((2, self._capacity), bool), np.empty(0, bool)
-        self.n_blocks, self._middles_s = -self._capacity, np.empty(0)
+        self._projections: dict[int, deque[_Projection]] = {h: deque(maxlen=2) for h in harmonics}
+        self._n_blocks = self._n_demodulated = -self._capacity
+        self._times_s = np.empty(0)
+
+    @property
+    def n_whole(self) -> int:
+        """How many blocks the buffer has completed since the grid's start."""
+        return self._buffer.index // self._block
+
+    def demodulate_share(self, share: float) -> None:
+        """Do ahead of `update` this share of its work on a whole history."""
+        n_blocks, n_late = divmod(self._buffer.index, self._block)
+        n_waiting = min(n_blocks - self._n_demodulated, self._capacity)
+        n_later = max(0, n_waiting - math.ceil(share * self._capacity))
+        for n_left in range(n_waiting, n_later, -_BLOCKS_AT_ONCE):
+            n_rows = (min(n_left - n_later, _BLOCKS_AT_ONCE) + 1) * self._block
+            oldest = self._buffer.newest((n_left + 1) * self._block + n_late)
+            planes = np.concatenate([_demodulate(part[:n_rows], self._kernels) for part in oldest], axis=2)
+            for n, ring in enumerate(self._rings.values()):
+                ring.append(planes[:, 2 * n : 2 * n + 2].reshape(-1, planes.shape[2]))
+        self._n_demodulated = n_blocks - n_later
 
     def update(self, good: np.ndarray) -> None:
         """Take in the buffer's new samples. Only the `good` channels' faults and artefacts matter."""
         buffer, block = self._buffer, self._block
         n_blocks, n_late = divmod(buffer.index, block)
-        n_new, self.n_blocks = min(n_blocks - self.n_blocks, self._capacity), n_blocks
+        n_new, self._n_blocks = min(n_blocks - self._n_blocks, self._capacity), n_blocks
         if n_new:
-            middles = np.arange(n_blocks - self._capacity, n_blocks) * block - 0.5
-            self._middles_s = middles / GRID_SFREQ - buffer.delay_s
-        for n_left in range(n_new, 0, -_BLOCKS_AT_ONCE):
-            n_rows = (min(n_left, _BLOCKS_AT_ONCE) + 1) * block
-            oldest = buffer.newest((n_left + 1) * block + n_late)
-            planes = np.concatenate([_demodulate(part[:n_rows], self._kernels) for part in oldest], axis=2)
-            for n, ring in enumerate(self._rings.values()):
-                ring.append(planes[:, 2 * n : 2 * n + 2].reshape(-1, planes.shape[2]))
+            self.demodulate_share(1.0)
+            middles = np.arange((n_blocks - self._capacity) * block - 0.5, (n_blocks - 1) * block, block)
+            self._times_s = middles / GRID_SFREQ - buffer.delay_s
         # An artefact blanks samples before it, so the last verdicts are taken again.
         n_revised = min(n_new + 1 + BLANKING_REACH // block, self._capacity) if n_new else 0
         if good.tobytes() != self._good.tobytes():
@@ -84,27 +102,39 @@ class Baseband:
             kept = self._masks[:, n_new : n_new + self._capacity - n_revised]
             self._masks = np.concatenate((kept, masks[:, 1:] & masks[:, :-1]), axis=1)
 
-    def narrowband(self, harmonic: int, basis: SourceBasis, n_newest: int | None = None) -> Narrowband:
-        n_rows = self._capacity if n_newest is None else min(n_newest, self._capacity)
-        planes = self._rings[harmonic].newest(2 * n_rows) @ basis.unmixing
-        times_s = self._times_s(n_rows)
-        return _narrowband(planes, harmonic * self.stim_hz, self.block_s, times_s, self._masks[1, -n_rows:])
-
-    def extended(self, band: Narrowband, harmonic: int, basis: SourceBasis) -> Narrowband:
-        """An earlier `narrowband`, brought up to date."""
-        times_s = self._times_s(self._capacity)
-        if not (n_new := round((times_s[-1] - band.times_s[-1]) / self.block_s)):
-            return band
-        values = np.concatenate((band.values[n_new:], self.narrowband(harmonic, basis, n_new).values))
-        return Narrowband(band.freq_hz, self.block_s, times_s, values, self._masks[1])
+    def narrowband(self, harmonic: int, basis: SourceBasis) -> Narrowband:
+        """As of the last `update`. Later ones leave it as it is."""
+        projections = self._projections[harmonic]
+        projection = next((known for known in projections if known.basis is basis), None)
+        if projection is None:
+            projections.append(projection := _Projection(basis, self._capacity))
+        freq_hz = float(harmonic * self.stim_hz)
+        values = projection.values(self._rings[harmonic], self._n_blocks, freq_hz, self._times_s)
+        return Narrowband(freq_hz, self.block_s, self._times_s, values, self._masks[1])
 
     def missing_s(self, start_s: float, stop_s: float) -> float:
         """For how long a good channel had no values."""
-        rows = slice(*self._times_s(self._capacity).searchsorted((start_s, stop_s)))
+        rows = slice(*self._times_s.searchsorted((start_s, stop_s)))
         return np.count_nonzero(~self._masks[0, rows]) * self.block_s
 
-    def _times_s(self, n_rows: int) -> np.ndarray:
-        return self._middles_s[-n_rows:]
+
+class _Projection:
+    """One harmonic in the sources of one basis. No row is written twice, so it can be handed out uncopied."""
+
+    def __init__(self, basis: SourceBasis, capacity: int) -> None:
+        self.basis, self._n_blocks, self._stop = basis, -math.inf, 0
+        self._rows = np.empty((capacity + _SPARE_BLOCKS, basis.unmixing.shape[1]), complex)
+
+    def values(self, planes: Ring, n_blocks: int, freq_hz: float, times_s: np.ndarray) -> np.ndarray:
+        n_new = int(min(n_blocks - self._n_blocks, len(times_s)))
+        n_kept, self._n_blocks = len(times_s) - n_new, n_blocks
+        if self._stop + n_new > len(self._rows):
+            old, self._rows = self._rows, np.empty_like(self._rows)
+            self._rows[:n_kept], self._stop = old[self._stop - n_kept : self._stop], n_kept
+        if n_new:
+            new, self._stop = self._rows[self._stop : self._stop + n_new], self._stop + n_new
+            _fill_values(new, planes.newest(2 * n_new).dot(self.basis.unmixing), freq_hz, times_s[n_kept:])
+        return self._rows[self._stop - len(times_s) : self._stop]
 
 
 def demodulate(sources: np.ndarray, weights: np.ndarray, stim_hz: float, harmonic: int) -> Narrowband:
@@ -114,7 +144,9 @@ def demodulate(sources: np.ndarray, weights: np.ndarray, stim_hz: float, harmoni
     planes = _demodulate(sources[:n_rows], _kernels([freq_hz], block)).reshape(-1, sources.shape[1])
     clean = weights[:n_rows].reshape(-1, block).min(axis=1) > 0.5
     times_s = (np.arange(1, len(clean)) * block - 0.5) / GRID_SFREQ
-    return _narrowband(planes, freq_hz, block / GRID_SFREQ, times_s, clean[1:] & clean[:-1])
+    values = np.empty((len(times_s), planes.shape[1]), complex)
+    _fill_values(values, planes.astype(np.float32), float(freq_hz), times_s)
+    return Narrowband(freq_hz, block / GRID_SFREQ, times_s, values, clean[1:] & clean[:-1])
 
 
 def _kernels(freqs_hz: Sequence[float], block: int) -> np.ndarray:
@@ -131,11 +163,11 @@ def _demodulate(samples: np.ndarray, kernels: np.ndarray) -> np.ndarray:
     return kernels[0] @ blocks[:-1] + kernels[1] @ blocks[1:]
 
 
-def _narrowband(
-    planes: np.ndarray, freq_hz: float, block_s: float, times_s: np.ndarray, clean: np.ndarray
-) -> Narrowband:
+@kernel("c16[2], f4[2], f8, f8[1]")
+def _fill_values(values: np.ndarray, planes: np.ndarray, freq_hz: float, times_s: np.ndarray) -> None:
     """`planes` alternate real and imaginary rows, each with its phase counted from its own time."""
-    values = np.empty((len(times_s), planes.shape[1]), complex)
-    values.real, values.imag = planes[::2], planes[1::2]
-    values *= np.exp(-2j * np.pi * freq_hz * times_s)[:, None]
-    return Narrowband(freq_hz, block_s, times_s, values, clean)
+    for t in range(len(values)):
+        phase = -2 * math.pi * freq_hz * times_s[t]
+        turn = complex(math.cos(phase), math.sin(phase))
+        for s in range(values.shape[1]):
+            values[t, s] = turn * complex(planes[2 * t, s], planes[2 * t + 1, s])

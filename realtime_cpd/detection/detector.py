@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from realtime_cpd.bands import matching_frequency
 from realtime_cpd.detection.baseband import Baseband, Narrowband
 from realtime_cpd.detection.context import TrainContext
 from realtime_cpd.detection.driven import RINGING_S, DrivenTerm
-from realtime_cpd.detection.harmonics import block_size, shortest_span_s, usable_harmonics
+from realtime_cpd.detection.harmonics import shortest_span_s, usable_harmonics
 from realtime_cpd.detection.monitor import Detection, TrainMonitor
 from realtime_cpd.detection.noise import Span
 from realtime_cpd.detection.parameters import BLOCK_S, HISTORY_S, LONGEST_SPAN_S, PIECE_S
@@ -19,7 +20,6 @@ from realtime_cpd.detection.response import ResponseMaps
 from realtime_cpd.detection.stimulator import Stimulator
 from realtime_cpd.detection.trials import TrialEvidence
 from realtime_cpd.preprocessing.buffer import GridBuffer
-from realtime_cpd.preprocessing.grid import to_samples
 from realtime_cpd.results import TrialResult
 from realtime_cpd.schedule import Schedule, Train
 from realtime_cpd.settings import EngineSettings
@@ -28,9 +28,9 @@ from realtime_cpd.spectral.whitening import SourceBasis
 
 # Until then a demodulated sample can still be blanked by an artefact that follows it.
 _SETTLED_S = 0.5
-# A train's first hop only demodulates the history.
-_DEMODULATING_S = 0.051
-_STEPS_A_SECOND, _MAX_WAITING_JOBS = 20, 6
+# A train's first hop may have to widen the band. The next ones demodulate the history, each its share.
+_SETTING_UP_S, _DEMODULATING_S = 0.051, 0.15
+_STEPS_A_SECOND, _MAX_WAITING_JOBS, _LONGEST_WAIT_S = 20, 6, 0.4
 
 
 @dataclass(eq=False)
@@ -58,6 +58,7 @@ class Detector:
     ) -> None:
         self._buffer, self._schedule, self._settings = buffer, schedule, settings
         self._max_hz, self._units = max_hz, units
+        self._filter_gain = lru_cache(maxsize=32)(buffer.filter_gain)
         self.alpha_hz = settings.alpha_hz
         self.trials: list[TrialResult] = []
         self.warnings: list[str] = []
@@ -72,7 +73,7 @@ class Detector:
         self._ended_terms: list[DrivenTerm] = []
         self._named_hz: list[float] = []
         self._first_s, self._time_s = math.inf, -math.inf
-        self._is_busy = self._has_waited = False
+        self._is_busy, self._waited_s = False, 0.0
 
     def stimulator(self, stim_hz: float) -> Stimulator:
         stim_hz = matching_frequency(stim_hz, self._stimulators)
@@ -80,10 +81,16 @@ class Detector:
             self._stimulators[stim_hz] = Stimulator(stim_hz)
         return self._stimulators[stim_hz]
 
+    def has_work(self, time_s: float) -> bool:
+        """Whether the hop that has brought the buffer to this time will be a slow one here."""
+        is_starting = not all(state.has_begun for state in self._open.values() if state.context.harmonics)
+        return bool(self._jobs) or is_starting or self._is_monitoring(time_s)
+
     def advance(self, time_s: float, basis: SourceBasis | None, is_busy: bool = False) -> None:
         """The buffer has reached this time. `basis` is None where no channel is good.
 
-        Where hops are short, the queue waits during one that `is_busy` with other slow work.
+        Where hops are short, the queue waits during one that `is_busy` with other slow work, or in which
+        the current train is tested or its noise refitted.
         """
         self._first_s = min(self._first_s, time_s - self._settings.window_s)
         since_s, self._time_s, self._basis = max(self._time_s, self._first_s), time_s, basis or self._basis
@@ -95,9 +102,9 @@ class Detector:
         n_steps = max(1, round(_STEPS_A_SECOND * (time_s - since_s)))
         self._is_busy = n_steps == 1 and (is_busy or len(self._jobs) > n_jobs)
         if n_steps == 1 and self._jobs:
-            # Never twice running, so that the queue moves on whatever the hop.
-            self._has_waited = not self._has_waited and (self._is_busy or self._is_testing(since_s, time_s))
-            n_steps, self._is_busy = int(not self._has_waited), True
+            waits = (self._is_busy or self._is_monitoring(time_s)) and self._waited_s < _LONGEST_WAIT_S
+            self._waited_s = self._waited_s + time_s - since_s if waits else 0.0
+            n_steps, self._is_busy = int(not waits), self._is_busy or not waits
         while self._jobs and (n_steps > 0 or len(self._jobs) > _MAX_WAITING_JOBS):
             if next(self._jobs[0], False) is False:
                 self._jobs.popleft()
@@ -111,9 +118,7 @@ class Detector:
             if self._monitor is None or self._monitor.context is not current.context:
                 self._end_monitor()
                 baseband = self._baseband_for(current.context)
-                self._monitor = TrainMonitor(
-                    current.context, baseband, self._settings, self._buffer.filter_gain
-                )
+                self._monitor = TrainMonitor(current.context, baseband, self._settings, self._filter_gain)
         elif self._monitor and time_s > self._monitor.context.train.end_s + RINGING_S + _SETTLED_S:
             self._end_monitor()
         oldest_s = time_s - self._settings.window_s - RINGING_S
@@ -133,13 +138,8 @@ class Detector:
         while self._jobs:
             deque(self._jobs.popleft(), maxlen=0)
 
-    def _is_testing(self, since_s: float, time_s: float) -> bool:
-        """Whether the hop between these times brings the current train a new sample to test."""
-        train = self._schedule.at(time_s)
-        if not (train and (current := self._open.get(train.onset_s)) and current.context.is_checked):
-            return False
-        block = block_size(train.stim_hz)
-        return (to_samples(since_s) + 1) // block < (to_samples(time_s) + 1) // block
+    def _is_monitoring(self, time_s: float) -> bool:
+        return bool(self._monitor and self._basis and self._monitor.has_work(time_s, self._basis))
 
     def _end_monitor(self) -> None:
         if self._monitor:
@@ -158,8 +158,10 @@ class Detector:
         is_held = self._time_s - HISTORY_S < train.end_s and train.onset_s < self._time_s
         if self._basis and context.harmonics and is_held:
             basis, stop_s = self._basis, min(train.end_s, self._time_s)
-            if not state.has_begun and self._time_s < min(train.onset_s + _DEMODULATING_S, train.end_s):
-                self._baseband_for(context)
+            age_s = self._time_s - train.onset_s - _SETTING_UP_S
+            if not state.has_begun and age_s < _DEMODULATING_S and self._time_s < train.end_s:
+                if age_s > 0:
+                    self._baseband_for(context).demodulate_share(self._settings.hop_s / _DEMODULATING_S)
             elif not state.has_begun:
                 state.has_begun = True
                 self._jobs.append(self._check_darkness(context, self._bands(context, train.onset_s), basis))
@@ -191,18 +193,17 @@ class Detector:
             train, harmonics, earlier, self.stimulator(train.stim_hz), self._maps, self.alpha_hz
         )
         start_s = max(context.start_s, self._first_s)
-        return _OpenTrain(context, TrialEvidence(context, self._buffer.filter_gain, start_s), start_s)
+        return _OpenTrain(context, TrialEvidence(context, self._filter_gain, start_s), start_s)
 
     def _baseband_for(self, context: TrainContext) -> Baseband:
-        assert self._basis
         if self._baseband is None or self._baseband.stim_hz != context.train.stim_hz:
             self._baseband = Baseband(self._buffer, context.train.stim_hz, context.harmonics)
-        self._baseband.update(self._basis.good)
         return self._baseband
 
     def _bands(self, context: TrainContext, stop_s: float) -> dict[int, Narrowband]:
         assert self._basis
         baseband = self._baseband_for(context)
+        baseband.update(self._basis.good)
         return {
             h: baseband.narrowband(h, self._basis).between(stop_s - HISTORY_S, stop_s)
             for h in context.harmonics

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from realtime_cpd.detection.baseband import Narrowband
+from realtime_cpd.detection.noise import mixed
 from realtime_cpd.detection.parameters import LATENCY_S, RAMP_S
 from realtime_cpd.detection.response import ResponseFit
 from realtime_cpd.detection.smoothing import local_fit
@@ -31,36 +32,42 @@ class DrivenTerm:
 
     def wave(self, first_s: float, last_s: float, n_times: int) -> np.ndarray:
         """The envelope times the carrier, at evenly spaced times."""
-        wave, train = np.empty(n_times, np.complex64), (float(self.train.onset_s), float(self.train.end_s))
-        step_s = (last_s - first_s) / max(1, n_times - 1)
-        _fill_wave(
-            wave, float(first_s), float(step_s), float(self.freq_hz), train, self.times_s, self.envelope
-        )
+        wave = np.empty(n_times, np.complex64)
+        self.fill_wave(wave, first_s, (last_s - first_s) / max(1, n_times - 1))
         return wave
 
+    def fill_wave(self, wave: np.ndarray, first_s: float, step_s: float) -> None:
+        onset_s, end_s = float(self.train.onset_s), float(self.train.end_s)
+        _fill_wave(wave, first_s, step_s, float(self.freq_hz), onset_s, end_s, self.times_s, self.envelope)
 
-@kernel("c8[1], f8, f8, f8, (f8, f8), f8[1], c16[1]")
+
+@kernel("c8[1], f8, f8, f8, f8, f8, f8[1], c16[1]")
 def _fill_wave(
     wave: np.ndarray,
     first_s: float,
     step_s: float,
     freq_hz: float,
-    train: tuple[float, float],
+    onset_s: float,
+    end_s: float,
     knots_s: np.ndarray,
     envelope: np.ndarray,
 ) -> None:
-    start, step = 2 * math.pi * freq_hz * first_s, 2 * math.pi * freq_hz * step_s
+    n_dark = max(0, math.floor((onset_s - first_s) / step_s))
+    start, step = 2 * math.pi * freq_hz * (first_s + n_dark * step_s), 2 * math.pi * freq_hz * step_s
     carrier, turn = complex(math.cos(start), math.sin(start)), complex(math.cos(step), math.sin(step))
     later = 0
     for n in range(len(wave)):
         time_s = first_s + n * step_s
+        if n < n_dark or time_s > end_s + RINGING_S:
+            wave[n] = 0
+            continue
         while later < len(knots_s) and knots_s[later] <= time_s:
             later += 1
         value = envelope[max(0, later - 1)]
         if 0 < later < len(knots_s):
             share = (time_s - knots_s[later - 1]) / (knots_s[later] - knots_s[later - 1])
             value += share * (envelope[later] - value)
-        wave[n], carrier = value * carrier * _shape(time_s, train[0], train[1]), carrier * turn
+        wave[n], carrier = value * carrier * _shape(time_s, onset_s, end_s), carrier * turn
 
 
 def fit_driven(
@@ -70,20 +77,17 @@ def fit_driven(
 
     The envelope is read through the map's own spatial filter, which lets little of the rhythms through.
     """
-    noise, band = fit.test.noise, band.between(max(start_s, train.onset_s - band.block_s))
-    weights = fit.pattern.conj() / np.maximum(noise.variance, 1 / np.abs(noise.gain) ** 2)
-    energy = (weights @ fit.pattern).real + 1e-100
+    noise, rows = fit.test.noise, band.rows(max(start_s, train.onset_s - band.block_s))
+    times_s, clean = band.times_s[rows], band.clean[rows]
+    weights, kept = np.empty((2, len(fit.pattern)), complex)
+    energy = _fill_filter(fit.pattern, fit.variance, noise.variance, noise.line_precision, weights, kept)
     course, shape = (
-        band.values @ (noise.filters @ weights) / energy,
-        _shapes(band.times_s, float(train.onset_s), float(train.end_s)),
+        band.values[rows].dot(mixed(noise.filters.T, weights[:, None]))[:, 0],
+        np.empty(len(times_s)),
     )
-    envelope = local_fit(course, shape, band.clean, band.block_s, fit.evidence.noise_scale / energy)
-    # Wiener's gain: what is mostly noise in the map is mostly the person's own rhythm, and stays.
-    power = np.abs(fit.pattern) ** 2
-    pattern = fit.pattern * np.maximum(0, 1 - fit.variance / (power + 1e-100))
-    steady = band.clean * shape
-    mean = steady @ course / (steady @ shape + 1e-9)
-    return DrivenTerm(harmonic, band.freq_hz, train, fit.at_sensors(pattern), band.times_s, envelope), mean
+    mean = _fill_shape(shape, times_s, float(train.onset_s), float(train.end_s), course, clean)
+    envelope = local_fit(course, shape, clean, band.block_s, fit.evidence.noise_scale / energy)
+    return DrivenTerm(harmonic, band.freq_hz, train, fit.at_sensors(kept), times_s, envelope), mean
 
 
 @inlined
@@ -95,9 +99,41 @@ def _shape(time_s: float, onset_s: float, end_s: float) -> float:
     return rising * math.exp((end_s - time_s) / RAMP_S) if time_s - end_s < RINGING_S else 0.0
 
 
-@kernel("f8[1], f8, f8")
-def _shapes(times_s: np.ndarray, onset_s: float, end_s: float) -> np.ndarray:
-    shapes = np.empty(len(times_s))
+@kernel("c16[1], f8[1], f8[1], f8[1], c16[1], c16[1]")
+def _fill_filter(
+    pattern: np.ndarray,
+    variance: np.ndarray,
+    own_variance: np.ndarray,
+    line_precision: np.ndarray,
+    weights: np.ndarray,
+    kept: np.ndarray,
+) -> float:
+    """Fill in the `weights` that read `pattern` as one, and what is `kept` of it. Returns their precision."""
+    energy = 1e-100
+    for d in range(len(pattern)):
+        power = pattern[d].real * pattern[d].real + pattern[d].imag * pattern[d].imag
+        precision = min(1 / own_variance[d], line_precision[d])
+        weights[d], energy = pattern[d].conjugate() * precision, energy + power * precision
+        # Wiener's gain: what is mostly noise in the map is mostly the person's own rhythm, and stays.
+        kept[d] = pattern[d] * (1 - variance[d] / power if power > variance[d] else 0.0)
+    for d in range(len(pattern)):
+        weights[d] *= 1 / energy
+    return energy
+
+
+@kernel("f8[1], f8[1], f8, f8, c16[1], b1[1]")
+def _fill_shape(
+    shape: np.ndarray,
+    times_s: np.ndarray,
+    onset_s: float,
+    end_s: float,
+    course: np.ndarray,
+    clean: np.ndarray,
+) -> complex:
+    """Returns the steady factor on it that fits the `clean` part of `course`."""
+    product, energy = 0j, 1e-9
     for n in range(len(times_s)):
-        shapes[n] = _shape(times_s[n], onset_s, end_s)
-    return shapes
+        shape[n] = _shape(times_s[n], onset_s, end_s)
+        if clean[n]:
+            product, energy = product + shape[n] * course[n], energy + shape[n] * shape[n]
+    return product * (1 / energy)

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy import special
 from scipy.linalg import lapack
+from scipy.special.cython_special import fdtrc, gammaincc
 
-from realtime_cpd.covariance import real_gram
+from realtime_cpd.detection.autoregression import N_LAGS
 from realtime_cpd.detection.baseband import Narrowband
-from realtime_cpd.detection.noise import N_LAGS, NoiseModel
+from realtime_cpd.detection.noise import NoiseModel, mixed, time_last
 from realtime_cpd.detection.parameters import (
     BURSTINESS_S,
     LEAST_BLOCKS,
@@ -23,21 +23,24 @@ from realtime_cpd.detection.parameters import (
     SMALLEST_P,
     WAVERING,
 )
+from realtime_cpd.detection.span_sums import line_and_neighbours, whiten_innovations
 
 
 @dataclass(frozen=True, eq=False)
 class LineEvidence:
-    """Of one span. `white` (time, direction) are its innovations, zero where they are not `clean`, scaled so
-    that their sum, `line`, has unit variance in noise. `power` is the line's, summed over the directions, and
-    `statistic` the same weighted by what is expected, over its mean in noise.
+    """Of one span. `white` (direction, time) are its innovations, zero where they are not `clean`, scaled so
+    that their sum, the line, has unit variance in noise. `power` is the line's, summed over the directions,
+    and `statistic` the same weighted by what is expected, over its mean in noise. `in_phase` (time,) are the
+    innovations along the line, with a variance of one half in noise. `mean` (direction,) is the signals' own.
     """
 
     p_value: float
     power: float
     statistic: float
     freedom: float
-    line: np.ndarray
     white: np.ndarray
+    in_phase: np.ndarray
+    mean: np.ndarray
     clean: np.ndarray
     times_s: np.ndarray
     noise_scale: float
@@ -45,12 +48,7 @@ class LineEvidence:
     @property
     def snr(self) -> float:
         """Behind the matched filter. The noise that its other directions pick up is taken off."""
-        return max(self.statistic, self.power - len(self.line) + 1, 0.1)
-
-    def in_phase(self) -> np.ndarray:
-        """The innovations along the line, with a variance of one half in noise."""
-        scale = math.sqrt(np.count_nonzero(self.clean) / (self.power + 1e-30))
-        return (self.white @ self.line.conj()).real * scale
+        return max(self.statistic, self.power - len(self.white) + 1, 0.1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,16 +83,22 @@ class LineTest:
         self._width_hz = NEW_RHYTHM_WIDTH_HZ[not may_be_narrow]
         self._narrowest_hz = NARROWEST_HZ[not may_be_narrow]
         self._wavering = WAVERING[not may_be_narrow]
+        self._standing_map = (residue.pattern @ noise.filters if residue else 0) * noise.gain
         identity = np.eye(len(noise.gain))
         prior, total = identity / len(identity) + 0j, 1.0
-        for weight, maps in expected:
-            seen = maps @ noise.filters * noise.gain
-            prior += seen.T @ seen.conj() * (weight / (np.vdot(seen, seen).real + 1e-100))
-            total += weight
+        if expected:
+            seen = mixed(noise.filters, time_last(np.concatenate([maps for _, maps in expected])))
+            seen *= noise.gain[:, None]
+            # The maps of one pair share its weight by their energies.
+            weights = np.array([weight for weight, _ in expected])
+            pairs = np.arange(len(expected)).repeat([len(maps) for _, maps in expected])
+            energies = np.bincount(pairs, (seen.conj() * seen).real.sum(axis=0)) + 1e-100
+            prior, total = prior + (seen * (weights / energies)[pairs]).dot(seen.T.conj()), 1 + weights.sum()
         # The likelihood ratio for a Gaussian response with that covariance, and its cumulants in noise.
-        self._weights = identity - np.linalg.inv(identity + prior * (PRIOR_SNR / total))
+        self._weights = identity - lapack.zposv(identity + prior * (PRIOR_SNR / total), identity)[1]
         square = self._weights @ self._weights
-        self._cumulants = self._weights.trace().real, square.trace().real, np.vdot(self._weights, square).real
+        traces = self._weights.trace(), square.trace(), np.vdot(self._weights, square)
+        self._cumulants = [float(trace.real) for trace in traces]
         self._shape = self._cumulants[1] ** 3 / self._cumulants[2] ** 2
 
     def __call__(
@@ -105,96 +109,80 @@ class LineTest:
         rows = slice(max(0, rows.start - N_LAGS), rows.stop)
         clean, times_s = band.clean[rows], band.times_s[rows][N_LAGS:]
         clean = clean[:-2] & clean[1:-1] & clean[2:]
-        signals = band.values[rows] @ self.noise.filters
-        innovations, signals = self.noise.innovations(signals) * clean[:, None], signals[N_LAGS:]
+        signals = mixed(self.noise.filters, time_last(band.values[rows]))
         firsts = times_s.searchsorted(starts_s).tolist()
-        tested = {
-            n: self._test(signals[n:], innovations[n:], clean[n:], times_s[n:], band.block_s)
-            for n in set(firsts)
-        }
+        tested = {n: self._test(signals, clean[n:], times_s[n:], band.block_s) for n in set(firsts)}
         return [tested[first] for first in firsts]
 
     def statistic_at(self, evidence: LineEvidence, offsets_hz: np.ndarray) -> np.ndarray:
         """The weighted power at frequencies beside the line, over its mean in noise."""
-        return self._statistic(np.exp(-2j * np.pi * np.outer(offsets_hz, evidence.times_s)) @ evidence.white)
+        return self._statistic(evidence.white @ np.exp(-2j * np.pi * np.outer(evidence.times_s, offsets_hz)))
 
     def excess_around(self, evidence: LineEvidence) -> tuple[np.ndarray, np.ndarray]:
         """Offsets in Hz over a few bins to either side, and the same statistic there."""
         n_blocks, block_s = len(evidence.clean), evidence.times_s[1] - evidence.times_s[0]
         cycles, waves = _fine_waves(n_blocks)
-        return cycles / block_s, self._statistic(waves @ evidence.white)
+        return cycles / block_s, self._statistic(evidence.white.dot(waves))
 
     def _statistic(self, lines: np.ndarray) -> np.ndarray:
-        return (lines.conj() @ self._weights * lines).sum(axis=1).real / self._cumulants[0]
+        return (self._weights.dot(lines) * lines.conj()).real.sum(axis=0) / self._cumulants[0]
 
-    def tail(self, statistic: np.ndarray | float, freedom: float) -> np.ndarray:
+    def tail(self, statistic: float, freedom: float) -> float:
         """The chance of such a statistic in noise, by three cumulants (Buckley and Eagleson 1988)."""
         mean, variance, third = self._cumulants
-        ratio = np.maximum(0, 1 + (statistic - 1) * mean * third / variance**2)
-        return np.maximum(special.fdtrc(2 * self._shape, freedom, ratio), SMALLEST_P)
+        ratio = max(0.0, 1 + (statistic - 1) * mean * third / variance**2)
+        return max(fdtrc(2 * self._shape, freedom, ratio), SMALLEST_P)
 
     def _test(
-        self,
-        signals: np.ndarray,
-        innovations: np.ndarray,
-        clean: np.ndarray,
-        times_s: np.ndarray,
-        block_s: float,
+        self, signals: np.ndarray, clean: np.ndarray, times_s: np.ndarray, block_s: float
     ) -> LineEvidence | None:
-        n_blocks, n_directions = np.count_nonzero(clean), innovations.shape[1]
+        """Of the end of `signals` (direction, time)."""
+        n_blocks, n_directions, span_s = clean.tobytes().count(1), len(signals), len(clean) * block_s
         if n_blocks < max(LEAST_BLOCKS, LEAST_CLEAN_SHARE * len(clean)):
             return None
         # The span's own scatter sets the noise level, so that a tense jaw or a drowsy spell is no evidence.
-        residuals = innovations - innovations.sum(axis=0) / n_blocks * clean[:, None]
-        scatter, n_prior = real_gram(residuals) * (n_blocks / (n_blocks - 1)), n_directions + 2
-        level = float(np.sort(scatter.diagonal())[n_directions // 2]) / n_blocks + 1e-30
-        scatter.flat[:: n_directions + 1] += n_prior * level
+        n_prior, unbiased, left = n_directions + 2, n_blocks / (n_blocks - 1), self._standing_map
         n_pooled = n_blocks + n_prior
         if residue := self._residue:
-            along = residue.pattern @ self.noise.filters * self.noise.gain
-            scatter += 2 * n_pooled * (residue.noise + n_blocks * residue.error) * real_gram(along[None])
+            left = left * math.sqrt(2 * n_pooled * (residue.noise + n_blocks * residue.error) / unbiased)
         inflation = self._inflation * (1 + n_directions * n_blocks / (2 * n_pooled**2))
-        whitener = lapack.dtrtri(lapack.dpotrf(scatter * (inflation * n_blocks / n_pooled))[0])[0]
-        white = innovations @ whitener
-        line = white.sum(axis=0)
-        power, span_s = np.vdot(line, line).real, len(clean) * block_s
+        scale = math.sqrt(n_pooled / (unbiased * inflation * n_blocks))
+        white, waves = np.empty((n_directions, len(clean)), complex), _neighbour_waves(len(clean))
+        level = whiten_innovations(signals, self.noise.taps, clean, n_prior / unbiased, left, scale, white)
+        line, along = np.empty(n_directions, complex), np.empty(len(clean), complex)
+        power, near = line_and_neighbours(white, clean, waves, line, along)
+        in_phase, near = along.real * math.sqrt(n_blocks / (power + 1e-30)), near / (power + 1e-30)
         # The noise level is uncertain: it is estimated, and alpha waxes and wanes.
         estimated = (1 / n_pooled + 1 / self.noise.freedom) / max(2, self._shape)
         freedom = 1 / (estimated + BURSTINESS_S * self.noise.rhythm_share / (2 * span_s))
-        statistic = np.vdot(line, self._weights @ line).real / self._cumulants[0]
+        statistic = complex(np.vdot(line, self._weights.dot(line))).real / self._cumulants[0]
 
         # A rhythm that the model has not seen yet also fills the neighbouring bins, and a response does not.
-        waves = _neighbour_waves(len(clean))
-        near = _mean_power(waves @ (residuals @ (whitener @ line.conj()))) / (power + 1e-30)
-        p_value = float(self.tail(statistic, freedom))
+        p_value = self.tail(statistic, freedom)
         if near > self._wavering:
             line_like = _line_like(self._width_hz, span_s)
-            discounted = float(self.tail(statistic / (1 + line_like * (near / self._wavering - 1)), freedom))
+            discounted = self.tail(statistic / (1 + line_like * (near / self._wavering - 1)), freedom)
             p_value = max(
                 p_value, min(discounted, _purity_p_value((power - n_directions + 1) / near / line_like))
             )
 
         # The model takes a response that comes and goes unannounced for a rhythm, but none is this pure.
+        own_power, near = line_and_neighbours(signals, clean, waves, line, along)
         if self._residue is None:
-            p_value = min(p_value, self._pure_p_value(signals, clean, span_s) / PURITY_WEIGHT)
+            purity = own_power * own_power / (near + 1e-100)
+            p_value = min(p_value, self._pure_p_value(purity, len(waves), span_s) / PURITY_WEIGHT)
+        mean = line / n_blocks
         return LineEvidence(
-            max(SMALLEST_P, p_value), power, statistic, freedom, line, white, clean, times_s, level
+            max(SMALLEST_P, p_value), power, statistic, freedom, white, in_phase, mean, clean, times_s, level
         )
 
-    def _pure_p_value(self, signals: np.ndarray, clean: np.ndarray, span_s: float) -> float:
-        """The line against its neighbouring bins alone, allowing for the narrowest rhythm there is."""
-        total, waves, n_directions = clean @ signals, _neighbour_waves(len(clean)), signals.shape[1]
-        mean = total / np.count_nonzero(clean)
-        near = _mean_power(waves @ ((signals - mean) @ mean.conj() * clean))
-        purity = np.vdot(mean, total).real ** 2 / (near + 1e-100)
+    def _pure_p_value(self, purity: float, n_neighbours: int, span_s: float) -> float:
+        """The line over its neighbouring bins alone, allowing for the narrowest rhythm there is."""
+        n_directions = len(self._weights)
         return max(
             _purity_p_value(purity / _line_like(self._narrowest_hz, span_s)),
-            float(special.fdtrc(2 * n_directions, 2 * len(waves), purity / n_directions)),
+            fdtrc(2.0 * n_directions, 2.0 * n_neighbours, purity / n_directions),
         )
-
-
-def _mean_power(values: np.ndarray) -> float:
-    return float(np.vdot(values, values).real) / len(values)
 
 
 def _purity_p_value(ratio: float) -> float:
@@ -204,7 +192,7 @@ def _purity_p_value(ratio: float) -> float:
 
 def fisher(p_values: Sequence[float]) -> float:
     """Fisher's combination of independent p-values."""
-    return max(float(special.gammaincc(len(p_values), -sum(map(math.log, p_values)))), SMALLEST_P)
+    return max(gammaincc(len(p_values), -sum(map(math.log, p_values))), SMALLEST_P)
 
 
 def harmonic_mean(p_values: Sequence[float], weights: Sequence[float]) -> float:
@@ -220,7 +208,7 @@ def _neighbour_waves(n_blocks: int) -> np.ndarray:
 @lru_cache(maxsize=256)
 def _fine_waves(n_blocks: int) -> tuple[np.ndarray, np.ndarray]:
     cycles = np.linspace(-6, 6, 25) / max(n_blocks, 20)
-    return cycles, np.exp(-2j * np.pi * np.outer(cycles, np.arange(n_blocks)))
+    return cycles, np.exp(-2j * np.pi * np.outer(np.arange(n_blocks), cycles))
 
 
 @lru_cache(maxsize=1024)

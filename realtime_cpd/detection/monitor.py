@@ -9,7 +9,7 @@ from scipy import special
 
 from realtime_cpd.detection.baseband import Baseband, Narrowband
 from realtime_cpd.detection.context import TrainContext
-from realtime_cpd.detection.driven import DrivenTerm, fit_driven
+from realtime_cpd.detection.driven import RINGING_S, DrivenTerm, fit_driven
 from realtime_cpd.detection.harmonics import shortest_span_s
 from realtime_cpd.detection.line_test import LineEvidence, LineTest, fisher, harmonic_mean
 from realtime_cpd.detection.parameters import (
@@ -59,11 +59,8 @@ class Detection:
 
 @dataclass(eq=False)
 class _Harmonic:
-    """`raw` is at the nominal frequency, and `band` as it is tested."""
-
     basis: SourceBasis
-    raw: Narrowband
-    band: Narrowband
+    freq_hz: float
     test: LineTest
     fitted_s: float
     fit: ResponseFit | None = None
@@ -88,69 +85,83 @@ class TrainMonitor:
         self.detection: Detection | None = None
         self.terms: list[DrivenTerm] = []
         self._harmonics: dict[int, _Harmonic] = {}
-        self._latch, self._n_blocks = Latch(DWELL_S), baseband.n_blocks - 1
+        self._latch, self._n_blocks = Latch(DWELL_S), baseband.n_whole - 1
         quantile = special.ndtri(settings.false_alarm_rate)
         self._enter, self._stay = special.ndtr((quantile - HYSTERESIS_Z[0], quantile + HYSTERESIS_Z[1]))
         self._stay = min(self._stay, settings.false_alarm_rate + WIDEST_HYSTERESIS)
 
+    def has_work(self, time_s: float, basis: SourceBasis) -> bool:
+        """Whether `update` has a sample to test or a noise model to refit, with the buffer at this time."""
+        if not (self.context.is_checked and self._is_lit(time_s)):
+            return False
+        is_new = self._baseband.n_whole != self._n_blocks and not self._is_early(time_s)
+        return is_new or bool(self._due(time_s, basis, REFIT_S))
+
     def update(self, time_s: float, basis: SourceBasis, is_busy: bool = False) -> None:
         """A refit that can wait leaves out a hop that `is_busy` with other slow work."""
-        context, baseband = self.context, self._baseband
-        baseband.update(basis.good)
-        is_new, self._n_blocks = baseband.n_blocks != self._n_blocks, baseband.n_blocks
-        if not context.is_checked or not context.harmonics:
+        baseband, is_lit = self._baseband, self._is_lit(time_s)
+        is_new, self._n_blocks = baseband.n_whole != self._n_blocks, baseband.n_whole
+        if not self.context.is_checked:
             return
-        is_lit = time_s <= context.train.end_s + 1e-9
-        if not is_new or (is_lit and time_s < context.start_s + shortest_span_s(context.train.stim_hz)):
+        if not is_new or (is_lit and self._is_early(time_s)):
             # The hops between two samples, and before the first test, have time for the noise models.
-            due = [h for h in context.harmonics if is_lit and self._is_due(h, time_s, basis, REFIT_S)]
-            if due and not is_busy:
-                self._refit(
-                    min(due, key=lambda h: self._harmonics[h].fitted_s if h in self._harmonics else -1),
-                    time_s,
-                    basis,
-                )
+            if is_lit and not is_busy and (due := self._due(time_s, basis, REFIT_S)):
+                baseband.update(basis.good)
+                self._refit(due[0], time_s, basis)
             return
-        for harmonic in context.harmonics:
-            if is_lit and self._is_due(harmonic, time_s, basis, 1.5 * REFIT_S):
+        if is_lit:
+            baseband.update(basis.good)
+            for harmonic in sorted(self._due(time_s, basis, 1.5 * REFIT_S)):
                 self._refit(harmonic, time_s, basis)
-            if state := self._harmonics.get(harmonic):
-                state.raw = baseband.extended(state.raw, harmonic, state.basis)
-                state.band = context.tuned(state.raw, harmonic, state.basis)
         self.detection = self._detect(time_s) if is_lit else None
         if self.detection is None:
             self._latch.update(time_s, enter=False, stay=False)
-            self.terms = [
-                self._driven(term.harmonic, time_s)[0] if self._harmonics[term.harmonic].fit else term
-                for term in self.terms
-            ]
+            if self.terms and time_s < self.context.train.end_s + RINGING_S + 2 * baseband.block_s:
+                baseband.update(basis.good)
+                self.terms = [self._followed(term, time_s) for term in self.terms]
 
-    def _is_due(self, harmonic: int, time_s: float, basis: SourceBasis, age_s: float) -> bool:
-        if (
-            state := self._harmonics.get(harmonic)
-        ) is None or state.basis.good.tobytes() != basis.good.tobytes():
-            return True
-        return time_s - state.fitted_s >= age_s or state.band.freq_hz != self.context.tested_hz * harmonic
+    def _is_lit(self, time_s: float) -> bool:
+        return time_s <= self.context.train.end_s + 1e-9
+
+    def _is_early(self, time_s: float) -> bool:
+        return time_s < self.context.start_s + shortest_span_s(self.context.train.stim_hz)
+
+    def _due(self, time_s: float, basis: SourceBasis, age_s: float) -> list[int]:
+        """Harmonics whose model is missing, this old, or of other channels or frequencies. Oldest first."""
+        due, tested_hz = {}, self.context.tested_hz
+        for harmonic in self.context.harmonics:
+            if (state := self._harmonics.get(harmonic)) is None:
+                due[harmonic] = -math.inf
+            elif (
+                time_s - state.fitted_s >= age_s
+                or state.freq_hz != tested_hz * harmonic
+                or state.basis.good.tobytes() != basis.good.tobytes()
+            ):
+                due[harmonic] = state.fitted_s
+        return sorted(due, key=due.__getitem__)
+
+    def _band(self, harmonic: int, basis: SourceBasis) -> Narrowband:
+        return self.context.tuned(self._baseband.narrowband(harmonic, basis), harmonic, basis)
 
     def _refit(self, harmonic: int, time_s: float, basis: SourceBasis) -> None:
-        raw = self._baseband.narrowband(harmonic, basis)
-        band = self.context.tuned(raw, harmonic, basis)
+        band = self._band(harmonic, basis)
         span = (
             max(self.context.start_s, time_s - self._settings.window_s),
             max(self.context.start_s, time_s),
         )
         test = self.context.line_test(band, harmonic, basis, span)
-        self._harmonics[harmonic] = _Harmonic(basis, raw, band, test, time_s)
+        self._harmonics[harmonic] = _Harmonic(basis, band.freq_hz, test, time_s)
 
     def _detect(self, time_s: float) -> Detection | None:
         context, window_s = self.context, self._settings.window_s
         shortest_s = shortest_span_s(context.train.stim_hz)
-        stop_s = next(iter(self._harmonics.values())).band.times_s[-1] + self._baseband.block_s / 2
+        bands = {harmonic: self._band(harmonic, state.basis) for harmonic, state in self._harmonics.items()}
+        stop_s = next(iter(bands.values())).times_s.item(-1) + self._baseband.block_s / 2
         if stop_s - context.start_s < shortest_s:
             return None
         spans_s = (window_s / 2, window_s, max(window_s, LONGEST_SPAN_S))
         starts_s = [max(context.start_s, stop_s - max(span_s, shortest_s)) for span_s in spans_s]
-        tested = [state.test(state.band, starts_s, stop_s) for state in self._harmonics.values()]
+        tested = [state.test(bands[h], starts_s, stop_s) for h, state in self._harmonics.items()]
         by_span = {
             n: [line for line in lines if line]
             for n, lines in enumerate(zip(*tested, strict=True))
@@ -168,8 +179,8 @@ class TrainMonitor:
         self.terms, responses = [], []
         for (harmonic, state), line in zip(self._harmonics.items(), lines, strict=True):
             known = context.maps.get(context.stimulator.nominal_hz, harmonic, state.basis)
-            state.fit = fit_response(state.band, state.test, line, state.basis, known)
-            term, scale = self._driven(harmonic, time_s)
+            state.fit = fit_response(state.test, line, self._baseband.block_s, state.basis, known)
+            term, scale = self._driven(bands[harmonic], state.fit, harmonic, time_s)
             responses.append(
                 describe_response(
                     state.fit, harmonic, term.freq_hz, context.train.onset_s, self._filter_gain, scale
@@ -183,18 +194,23 @@ class TrainMonitor:
         newest = _in_phase(lines)[-max(1, round(_NEWEST_S / self._baseband.block_s)) :]
         return Detection(p_value, is_locked, tuple(responses), max(0.0, newest.sum()) ** 2 / len(newest))
 
-    def _driven(self, harmonic: int, time_s: float) -> tuple[DrivenTerm, complex]:
-        state = self._harmonics[harmonic]
-        assert state.fit
-        return fit_driven(
-            state.band, state.fit, harmonic, self.context.train, time_s - self._settings.window_s - DWELL_S
-        )
+    def _followed(self, term: DrivenTerm, time_s: float) -> DrivenTerm:
+        """With the last test's map, and an envelope that is up to date."""
+        state = self._harmonics[term.harmonic]
+        if state.fit is None:
+            return term
+        return self._driven(self._band(term.harmonic, state.basis), state.fit, term.harmonic, time_s)[0]
+
+    def _driven(
+        self, band: Narrowband, fit: ResponseFit, harmonic: int, time_s: float
+    ) -> tuple[DrivenTerm, complex]:
+        return fit_driven(band, fit, harmonic, self.context.train, time_s - self._settings.window_s - DWELL_S)
 
 
 def _in_phase(lines: list[LineEvidence]) -> np.ndarray:
     """The harmonics' innovations in the phase of their lines, combined to a variance of one half in noise."""
-    weights = np.sqrt([line.snr for line in lines])
-    return weights @ np.array([line.in_phase() for line in lines]) / math.sqrt(weights @ weights)
+    total = sum(line.snr for line in lines)
+    return np.dot([math.sqrt(line.snr / total) for line in lines], [line.in_phase for line in lines])
 
 
 def _has_ended(lines: list[LineEvidence]) -> bool:

@@ -4,28 +4,28 @@ A free rhythm is an autoregression of the demodulated signal, whose pole says ho
 What that does not predict, the innovations, is white however narrow the rhythm, and a response is their mean.
 """
 
-import itertools
 import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy import linalg
+from scipy.linalg import lapack
 
+from realtime_cpd.detection.autoregression import N_LAGS, fit_autoregression
 from realtime_cpd.detection.baseband import Narrowband
 from realtime_cpd.detection.parameters import (
     LATENCY_S,
     LINGER_S,
     LIT_WEIGHT,
-    NARROWEST_GAIN,
     PIECE_S,
     RAMP_S,
     SMOOTHING_S,
     UNLEARNT_ALPHA,
 )
+from realtime_cpd.jit import kernel
 
 Span = tuple[float, float]
-N_LAGS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,13 +47,14 @@ class NoiseModel:
     freedom: float
     rhythm_share: float
 
-    def innovations(self, signals: np.ndarray) -> np.ndarray:
-        """(time, direction), from the third time on."""
-        return self.taps[0] * signals[:-2] + self.taps[1] * signals[1:-1] + signals[2:]
+    @cached_property
+    def line_precision(self) -> np.ndarray:
+        """What each demodulated sample adds to the inverse variance of a direction's mean."""
+        return np.abs(self.gain) ** 2
 
     def mean_variance(self, n_blocks: float) -> np.ndarray:
         """The variance of each direction's mean over this many demodulated samples."""
-        return 1 / (n_blocks * np.abs(self.gain) ** 2 + 1 / self.variance)
+        return 1 / (n_blocks * self.line_precision + 1 / self.variance)
 
 
 def fit_noise(
@@ -81,34 +82,44 @@ def fit_noise(
     weights *= band.clean
     usual_weight = (weights @ weights + 1e-9) / (weights.sum() + 1e-9)
     n_blocks = max(2.0, weights.sum() / usual_weight)
-    # With time last, real matrices can take the real and imaginary parts as so many columns.
-    sources = np.ascontiguousarray(band.values.T, complex)
+    n_times, n_sources = band.values.shape
+    sources, weighted = np.empty((2, n_sources, n_times), complex)
+    smoothed = np.empty((n_sources, n_times - min(round(SMOOTHING_S / band.block_s), n_times - 1)), complex)
+    _weigh_and_smooth(band.values, np.sqrt(weights), sources, weighted, smoothed)
+    filters, patterns = np.zeros((2, n_sources, n_sources))
     # Alpha shows in every sensor type, and must not count once in each.
-    by_group = [sources] if may_be_narrow or not groups else [sources[group] for group in groups]
-    filters = linalg.block_diag(
-        *(_directions(own * np.sqrt(weights), band.block_s, n_blocks) for own in by_group)
-    )
-    parts = filters.T @ sources.view(float)
-    # A floor keeps noise-free and empty directions finite.
-    signals, floor = parts.view(complex), 1e-9 * ((parts * parts) @ weights.repeat(2)) + 1e-30
+    groups = [slice(0, n_sources)] if may_be_narrow or not groups else groups
+    for own in groups:
+        filters[own, own], patterns[own, own] = _directions(weighted[own], smoothed[own], n_blocks)
     # A rhythm over a noise floor needs two lags. Elsewhere the second would only add error.
     order = N_LAGS if may_be_narrow else 1
-    taps, innovation, variance = _autoregression(band, signals, weights, [*lit, *tested], order, floor)
-    filters = filters / np.sqrt(innovation)
+    signals, spans = mixed(filters, sources), [band.rows(*span) for span in (*lit, *tested)]
+    taps, innovation, variance = fit_autoregression(signals, weights, spans, band.block_s, order)
+    scales, n_together = np.sqrt(innovation), max(own.stop - own.start for own in groups)
     held_out = max(0.0, 1 - tested_weight / usual_weight)
     unlearnt = (UNLEARNT_ALPHA - 1) * _unlearnt_share(band, [*lit, *tested]) if may_be_narrow else 0.0
-    gain = 1 + taps.sum(axis=0)
+    gain = 1 + taps[0] + taps[1]
     peak = np.maximum(1, innovation / (np.abs(gain) ** 2 * variance))
     return NoiseModel(
-        filters=filters,
-        patterns=np.linalg.inv(filters),
+        filters=filters / scales,
+        patterns=patterns * scales[:, None],
         taps=taps,
         gain=gain,
         variance=variance / innovation,
-        inflation=1 + unlearnt + held_out * max(map(len, by_group)) * (order + 0.5) / (2 * n_blocks),
-        freedom=n_blocks / (2 * (order - 1 + float(peak.mean()))),
-        rhythm_share=float(np.mean(1 - 1 / peak)) if may_be_narrow else 0.0,
+        inflation=1 + unlearnt + held_out * n_together * (order + 0.5) / (2 * n_blocks),
+        freedom=n_blocks / (2 * (order - 1 + float(peak.sum()) / len(peak))),
+        rhythm_share=1 - float((1 / peak).sum()) / len(peak) if may_be_narrow else 0.0,
     )
+
+
+def time_last(values: np.ndarray) -> np.ndarray:
+    """(source, time), so that real matrices can take the real and imaginary parts as so many columns."""
+    return np.ascontiguousarray(values.T, complex)
+
+
+def mixed(filters: np.ndarray, signals: np.ndarray) -> np.ndarray:
+    """Real `filters` (source, direction) applied to `signals` (source, time)."""
+    return filters.T.dot(signals.view(float)).view(complex)
 
 
 def _unlearnt_share(band: Narrowband, spans: Sequence[Span]) -> float:
@@ -123,91 +134,32 @@ def _unlearnt_share(band: Narrowband, spans: Sequence[Span]) -> float:
     return max(0.0, 1 - 2 * int(n_free) * band.block_s / PIECE_S)
 
 
-def _directions(values: np.ndarray, block_s: float, n_blocks: float) -> np.ndarray:
+def _directions(values: np.ndarray, smoothed: np.ndarray, n_blocks: float) -> tuple[np.ndarray, np.ndarray]:
     """Spatio-spectral decomposition (Nikulin et al. 2011): power close to the line against that around it.
 
     The line stays in: treated like its neighbours, it cannot bias the test. `values` are (source, time).
+    Returns the filters and their inverse.
     """
-    parts, sums = values.view(float), np.cumsum(values, axis=1)
-    wide = parts @ parts.T
-    wide.flat[:: len(wide) + 1] += (
-        len(wide) / (2 * n_blocks) * statistics.median(wide.diagonal().tolist()) + 1e-9 * wide.max() + 1e-30
-    )
-    n_smoothed = min(round(SMOOTHING_S / block_s), sums.shape[1] - 1)
-    parts = (sums[:, n_smoothed:] - sums[:, :-n_smoothed]).view(float)
-    return linalg.eigh(parts @ parts.T, wide, check_finite=False)[1]
+    parts, near = values.view(float), smoothed.view(float)
+    wide = parts.dot(parts.T)
+    diagonal = wide.reshape(-1)[:: len(wide) + 1]
+    variances = diagonal.tolist()
+    diagonal += len(wide) / (2 * n_blocks) * statistics.median(variances) + 1e-9 * max(variances) + 1e-30
+    filters = lapack.dsygvd(near.dot(near.T), wide)[1]
+    return filters, filters.T.dot(wide)
 
 
-def _autoregression(
-    band: Narrowband,
-    signals: np.ndarray,
-    weights: np.ndarray,
-    spans: Sequence[Span],
-    order: int,
-    floor: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Of `signals` (direction, time): the prediction error filters, the innovations' variances, their own."""
-    lagged = np.stack([signals[:, lag : lag - order or None] for lag in range(order + 1)], axis=1)
-    weights = np.minimum(np.minimum(weights[order:], weights[:-order]), weights[order - 1 : -1])
-    pieces, wholes = (members[:, order:] * weights for members in _memberships(band, spans))
-    total = _lagged_products(signals, weights) + floor[:, None, None] * np.eye(order + 1)
-    (of_pieces, n_pieces), (of_wholes, n_wholes) = (
-        _scatter_of_means(lagged, pieces),
-        _scatter_of_means(lagged, wholes),
-    )
-    within, between, n_total = total - of_pieces, of_pieces - of_wholes, weights.sum() + 1e-9
-
-    def solve(scatter: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        taps = -np.linalg.solve(scatter[:, :-1, :-1], scatter[:, :-1, -1:])[..., 0]
-        return taps, (scatter[:, -1, -1] + (scatter[:, -1, :-1] * taps).sum(axis=1)).real / n_total
-
-    # A mean took the noise's own share of that bin along. It is put back as the model expects it.
-    taps, innovation = solve(within)
-    level = np.minimum(
-        innovation / np.abs(1 + taps.sum(axis=1)) ** 2, within[:, -1, -1].real / max(n_pieces, 1e-9)
-    )
-    # Means that differ from piece to piece show a narrow rhythm or, beyond any rhythm's, a changing response.
-    most = (NARROWEST_GAIN if order > 1 else 1.0) * level * (n_pieces - n_wholes)
-    share = np.clip(most / (between[:, -1, -1].real + floor), 0, 1)
-    scatter = within + share[:, None, None] * between + n_wholes * level[:, None, None]
-    taps, innovation = solve(scatter)
-    taps = np.concatenate((np.zeros((N_LAGS - order, len(taps))), taps.T))
-    return taps, innovation, scatter[:, -1, -1].real / n_total
-
-
-def _lagged_products(signals: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Entry (d, i, j) is the sum over t of `weights`[t] x conj(`signals`[d, t + i]) x `signals`[d, t + j]."""
-    n_times, conjugates = signals.shape[1], signals.conj()
-    n_lags = n_times - len(weights) + 1
-    total = np.empty((len(signals), n_lags, n_lags), complex)
-    for distance in range(n_lags):
-        products = conjugates[:, : n_times - distance] * signals[:, distance:]
-        for i in range(n_lags - distance):
-            total[:, i, i + distance] = sums = products[:, i : i + len(weights)] @ weights
-            total[:, i + distance, i] = sums.conj()
-    return total
-
-
-def _memberships(band: Narrowband, spans: Sequence[Span]) -> tuple[np.ndarray, np.ndarray]:
-    """Which times belong to each piece of a span (piece, time), and to each span (span, time)."""
-    pieces: list[tuple[int, int]] = []
-    wholes = []
-    for span in spans:
-        rows = band.rows(*span)
-        n_pieces = max(1, round((rows.stop - rows.start) * band.block_s / PIECE_S))
-        edges = [rows.start + (rows.stop - rows.start) * n // n_pieces for n in range(n_pieces + 1)]
-        pieces += itertools.pairwise(edges)
-        wholes.append((rows.start, rows.stop))
-    index = np.arange(len(band.times_s))
-    by_piece, by_span = (np.array(edges, int).reshape(-1, 2) for edges in (pieces, wholes))
-    return (by_piece[:, :1] <= index) & (index < by_piece[:, 1:]), (by_span[:, :1] <= index) & (
-        index < by_span[:, 1:]
-    )
-
-
-def _scatter_of_means(lagged: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, float]:
-    """The scatter (direction, lag, lag) that the groups' means explain, and their weighted number."""
-    totals = weights.sum(axis=1) + 1e-9
-    n_directions, n_lags, n_times = lagged.shape
-    sums = (lagged.reshape(-1, n_times) @ (weights.T / np.sqrt(totals))).reshape(n_directions, n_lags, -1)
-    return sums.conj() @ sums.transpose(0, 2, 1), float(((weights**2).sum(axis=1) / totals).sum())
+@kernel("c16[2], f8[1], c16[2], c16[2], c16[2]")
+def _weigh_and_smooth(
+    values: np.ndarray, gains: np.ndarray, sources: np.ndarray, weighted: np.ndarray, smoothed: np.ndarray
+) -> None:
+    """Fill in `values` with time last, those times `gains`, and the moving sums of these."""
+    n_summed = len(values) - smoothed.shape[1]
+    for s in range(len(sources)):
+        total = 0j
+        for t in range(len(values)):
+            sources[s, t] = value = values[t, s]
+            weighted[s, t] = complex(gains[t] * value.real, gains[t] * value.imag)
+            total += weighted[s, t]
+            if t >= n_summed:
+                smoothed[s, t - n_summed] = total = total - weighted[s, t - n_summed]

@@ -8,10 +8,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from realtime_cpd.detection.baseband import Narrowband
 from realtime_cpd.detection.line_test import LineEvidence, LineTest
+from realtime_cpd.detection.noise import mixed
 from realtime_cpd.detection.parameters import LEARN_P_VALUE, MAP_MEMORY_S, OTHER_MAP_WEIGHT
+from realtime_cpd.jit import kernel
 from realtime_cpd.results import HarmonicResponse
+from realtime_cpd.spectral.real_map import fill_real_map
 from realtime_cpd.spectral.whitening import SourceBasis
 
 _MAX_MAPS = 24
@@ -29,20 +31,20 @@ class LearntMap:
 
 @dataclass(frozen=True, eq=False)
 class ResponseFit:
-    """Complex amplitudes in the noise model's directions: the span's own `mean`, and `pattern`, which also
-    draws on the earlier trains and has the noise `variance`. It counts as `lit_s` seconds of this train.
+    """`pattern` is the complex amplitude in the noise model's directions, and has the noise `variance`.
+
+    It also draws on the earlier trains, and counts as `lit_s` seconds of this one.
     """
 
     test: LineTest
     evidence: LineEvidence
     basis: SourceBasis
-    mean: np.ndarray
     pattern: np.ndarray
     variance: np.ndarray
     lit_s: float
 
     def at_sensors(self, values: np.ndarray) -> np.ndarray:
-        return self.basis.to_sensors(values @ self.test.noise.patterns)
+        return mixed(_sensor_patterns(self.test, self.basis), values[:, None])[:, 0]
 
 
 class ResponseMaps:
@@ -59,7 +61,7 @@ class ResponseMaps:
         """For a `LineTest`: smooth maps over the visual cortex, and the earlier responses."""
         expected = [(1.0, basis.visual_maps)] if len(basis.visual_maps) else []
         for key, known in self._maps.items():
-            pattern = basis.to_sources(known.pattern)
+            pattern = _in_sources(known, basis)
             if key == (stim_hz, harmonic):
                 expected.append((known.n_trains, pattern[None]))
             else:
@@ -80,28 +82,27 @@ class ResponseMaps:
 
 
 def fit_response(
-    band: Narrowband, test: LineTest, evidence: LineEvidence, basis: SourceBasis, known: LearntMap | None
+    test: LineTest, evidence: LineEvidence, block_s: float, basis: SourceBasis, known: LearntMap | None
 ) -> ResponseFit:
     """The span's mean, drawn toward the earlier map as far as the two differ by no more than noise."""
-    noise, n_blocks = test.noise, int(np.count_nonzero(evidence.clean))
-    first = band.rows(evidence.times_s[0]).start
-    mean = evidence.clean @ band.values[first : first + len(evidence.clean)] @ noise.filters / n_blocks
-    variance, lit_s = evidence.noise_scale * noise.mean_variance(n_blocks), n_blocks * band.block_s
+    mean, n_blocks = evidence.mean, int(np.count_nonzero(evidence.clean))
+    variance, lit_s = evidence.noise_scale * test.noise.mean_variance(n_blocks), n_blocks * block_s
     if known is None:
-        return ResponseFit(test, evidence, basis, mean, mean, variance, lit_s)
-    earlier = basis.to_sources(known.pattern) @ noise.filters
-    energy = np.vdot(earlier, earlier / variance).real + 1e-30
-    scale = np.vdot(earlier, mean / variance) / max(energy / 2, energy - len(mean) * lit_s / known.lit_s)
+        return ResponseFit(test, evidence, basis, mean, variance, lit_s)
+    earlier = _in_directions(known, test, basis)
+    both = np.array((earlier, mean))
+    (energy, overlap), (_, own_energy) = (both.conj() / variance).dot(both.T).tolist()
+    energy = energy.real + 1e-30
+    scale = overlap / max(energy / 2, energy - len(mean) * lit_s / known.lit_s)
     earlier_share = abs(scale) ** 2 * lit_s / known.lit_s  # its noise variance over this span's
-    misfit = np.sum(np.abs(mean - scale * earlier) ** 2 / variance) / (1 + earlier_share)
+    distance = own_energy.real - 2 * (scale.conjugate() * overlap).real + abs(scale) ** 2 * energy
+    misfit = max(0.0, distance) / (1 + earlier_share)
     # James and Stein's shrinkage, with room for the misfit's own scatter.
     changed = max(0.0, 1 - (len(mean) + 2 * math.sqrt(len(mean))) / (misfit + 1e-30))
     own = changed + (1 - changed) * earlier_share / (1 + earlier_share)
     remaining = own**2 + (1 - own) ** 2 * earlier_share
-    pattern = own * mean + (1 - own) * scale * earlier
-    return ResponseFit(
-        test, evidence, basis, mean, pattern, remaining * variance, lit_s / max(remaining, 1e-6)
-    )
+    pattern = np.dot(((1 - own) * scale, own), both)
+    return ResponseFit(test, evidence, basis, pattern, remaining * variance, lit_s / max(remaining, 1e-6))
 
 
 def main_harmonic(harmonics: Sequence[HarmonicResponse]) -> HarmonicResponse:
@@ -109,11 +110,20 @@ def main_harmonic(harmonics: Sequence[HarmonicResponse]) -> HarmonicResponse:
     return next((harmonic for harmonic in harmonics if harmonic.p_value < LEARN_P_VALUE), harmonics[0])
 
 
+@lru_cache(maxsize=2 * _MAX_MAPS)
+def _in_sources(known: LearntMap, basis: SourceBasis) -> np.ndarray:
+    return basis.to_sources(known.pattern)
+
+
 @lru_cache(maxsize=8)
-def _sensor_patterns(test: LineTest, basis: SourceBasis) -> tuple[np.ndarray, np.ndarray]:
-    """The noise model's patterns (direction, channel), and their squares."""
-    patterns = test.noise.patterns @ basis.mixing.T
-    return patterns, patterns**2
+def _in_directions(known: LearntMap, test: LineTest, basis: SourceBasis) -> np.ndarray:
+    return _in_sources(known, basis) @ test.noise.filters
+
+
+@lru_cache(maxsize=8)
+def _sensor_patterns(test: LineTest, basis: SourceBasis) -> np.ndarray:
+    """The noise model's patterns (direction, channel)."""
+    return test.noise.patterns @ basis.mixing.T
 
 
 def describe_response(
@@ -125,34 +135,15 @@ def describe_response(
     scale: complex = 1.0,
 ) -> HarmonicResponse:
     """`scale` is the response now, as a multiple of the fit. `filter_gain` is the preprocessing's."""
-    basis, evidence = fit.basis, fit.evidence
-    # One phase for all sensors, unless the data insist on more: half the noise lies in the other phase.
-    squares = fit.pattern**2 / fit.variance
-    turn = cmath.exp(0.5j * cmath.phase(squares.sum()))
-    pattern = fit.pattern / turn
-    in_quadrature = float(pattern.imag.dot(pattern.imag / fit.variance)) + 1e-30
-    kept = max(0.0, 1 - (len(pattern) / 2 + math.sqrt(2 * len(pattern))) / in_quadrature)
-    directions, squared = _sensor_patterns(fit.test, basis)
-    at_sensors = pattern.real @ directions + 1j * kept * (pattern.imag @ directions)
-    power = at_sensors.real**2 + at_sensors.imag**2 - (1 + kept**2) / 2 * fit.variance @ squared
-    # A strong rhythm can drown that difference. The directions that show the response clearly set a floor.
-    fourth = np.square(pattern.real**2)
-    clear = fourth / (fourth + (2 * fit.variance) ** 2) * (evidence.p_value < LEARN_P_VALUE)
-    least = (pattern.real * clear @ directions) ** 2
-    factor = turn * scale * cmath.exp(2j * math.pi * freq_hz * onset_s) / filter_gain(freq_hz)
-
-    amplitude, maps, phases = {}, {}, []
-    for kind, channels in basis.channels.items():
-        good, values = basis.good[channels], at_sensors[channels]
-        amplitude[kind] = abs(factor) * math.sqrt(
-            max(least[channels].sum(), power[channels].sum()) / np.count_nonzero(good)
+    evidence, basis, patterns = fit.evidence, fit.basis, _sensor_patterns(fit.test, fit.basis)
+    factor = scale * cmath.exp(2j * math.pi * freq_hz * onset_s) / filter_gain(freq_hz)
+    amplitude, maps, phases, is_clear = {}, {}, [], evidence.p_value < LEARN_P_VALUE
+    for kind, own in basis.channels.items():
+        maps[kind] = np.empty(own.stop - own.start)
+        amplitude[kind], phase = _fill_map(
+            maps[kind], fit.pattern, fit.variance, is_clear, abs(factor), patterns, own.start, basis.good[own]
         )
-        own_turn = cmath.exp(0.5j * cmath.phase(values.dot(values)))
-        real = (values / own_turn).real
-        sign = math.copysign(1, real[np.abs(real).argmax()])
-        size = amplitude[kind] * math.sqrt(np.count_nonzero(good) / (real @ real + 1e-300))
-        maps[kind] = np.where(good, sign * size * real, np.nan)
-        phases.append(cmath.phase(sign * own_turn * factor))
+        phases.append(cmath.phase(cmath.rect(1, phase) * factor))
     offsets_hz, excess = fit.test.excess_around(evidence)
     return HarmonicResponse(
         harmonic=harmonic,
@@ -165,3 +156,51 @@ def describe_response(
         offsets_hz=offsets_hz,
         excess_db=10 * np.log10(excess + 1e-3),
     )
+
+
+@kernel("f8[1], c16[1], f8[1], b1, f8, f8[2], i8, b1[1]")
+def _fill_map(
+    values: np.ndarray,
+    pattern: np.ndarray,
+    variance: np.ndarray,
+    is_clear: bool,
+    gain: float,
+    at_sensors: np.ndarray,
+    first: int,
+    good: np.ndarray,
+) -> tuple[float, float]:
+    """Of the channels from `first` on in `at_sensors` (direction, channel). Returns their RMS and phase."""
+    # One phase for all sensors, unless the data insist on more: half the noise lies in the other phase.
+    cross = difference = energy = 0.0
+    for d in range(len(pattern)):
+        a, b = pattern[d].real, pattern[d].imag
+        cross, difference = cross + 2 * a * b / variance[d], difference + (a * a - b * b) / variance[d]
+        energy += (a * a + b * b) / variance[d]
+    phase, in_quadrature = 0.5 * math.atan2(cross, difference), (energy - math.hypot(cross, difference)) / 2
+    least_seen = len(pattern) / 2 + math.sqrt(2 * len(pattern))
+    kept = 1 - least_seen / in_quadrature if in_quadrature > least_seen else 0.0
+
+    parts, noise, turn = np.zeros((3, len(values))), 0.0, complex(math.cos(phase), -math.sin(phase))
+    for d in range(len(pattern)):
+        turned, row = pattern[d] * turn, at_sensors[d, first:]
+        # A strong rhythm can drown the power less its noise. The directions that show it clearly set a floor.
+        ratio = turned.real * turned.real / variance[d] if is_clear else 0.0
+        real, imag, clear = turned.real, kept * turned.imag, turned.real * ratio * ratio / (ratio * ratio + 4)
+        for c in range(len(values)):
+            parts[0, c] += real * row[c]
+            parts[1, c] += imag * row[c]
+            parts[2, c] += clear * row[c]
+            noise += variance[d] * row[c] * row[c]
+    phase += fill_real_map(values, parts[0], parts[1], good)
+    power, least, shown, n_good = -(1 + kept * kept) / 2 * noise, 0.0, 1e-300, 0
+    for c in range(len(values)):
+        if good[c]:
+            power += parts[0, c] * parts[0, c] + parts[1, c] * parts[1, c]
+            least, shown, n_good = (
+                least + parts[2, c] * parts[2, c],
+                shown + values[c] * values[c],
+                n_good + 1,
+            )
+    for c in range(len(values)):
+        values[c] *= gain * math.sqrt(max(least, power) / shown)
+    return gain * math.sqrt(max(least, power) / n_good), phase

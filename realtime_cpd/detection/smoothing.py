@@ -9,6 +9,7 @@ from realtime_cpd.covariance import real_gram, shrinkage_whitening
 from realtime_cpd.detection.baseband import Narrowband
 from realtime_cpd.detection.noise import Span
 from realtime_cpd.detection.parameters import ENVELOPE_S, SUDDEN_CHANGE
+from realtime_cpd.jit import kernel
 
 _QUICK_BLOCKS = 2
 
@@ -24,35 +25,60 @@ def local_fit(
     if noise is None:
         steps = np.diff(course)[clean[1:] & clean[:-1]]
         noise = float(np.median(np.abs(steps) ** 2)) if len(steps) else 1.0
-    weights = shape * clean
-    products, squares = course * weights, shape * weights
-    slow = _smoothed(products, squares, round(ENVELOPE_S / block_s))
-    quick = _smoothed(products - slow * squares, squares, _QUICK_BLOCKS)
-    size = np.abs(quick) ** 4
-    quick *= size / (size + (SUDDEN_CHANGE * noise) ** 2 + 1e-30)
-    return quick + _smoothed(products - quick * squares, squares, round(ENVELOPE_S / block_s))
+    factor, windows = (
+        np.empty(len(course), complex),
+        (_hann(round(ENVELOPE_S / block_s)), _hann(_QUICK_BLOCKS)),
+    )
+    _fit_locally(course, shape, clean, windows, SUDDEN_CHANGE * noise, factor)
+    return factor
 
 
-def _smoothed(products: np.ndarray, squares: np.ndarray, reach: int) -> np.ndarray:
-    kernel, inner = _hann(reach), slice(reach, reach + len(products))
-    return np.convolve(products, kernel)[inner] / (np.convolve(squares, kernel)[inner] + 0.02)
+@kernel("c16[1], f8[1], b1[1], (f8[1], f8[1]), f8, c16[1]")
+def _fit_locally(
+    course: np.ndarray,
+    shape: np.ndarray,
+    clean: np.ndarray,
+    windows: tuple[np.ndarray, np.ndarray],
+    sudden: float,
+    factor: np.ndarray,
+) -> None:
+    """Three weighted least-squares passes, each of what the last one leaves: slow, quick, and slow again."""
+    rest, squares = np.empty(len(course), np.complex128), np.empty(len(course))
+    for n in range(len(course)):
+        factor[n], squares[n] = 0, shape[n] * shape[n] * clean[n]
+    for step in range(len(windows) + 1):
+        window = windows[step % 2]
+        for n in range(len(course)):
+            rest[n] = course[n] * (shape[n] * clean[n]) - factor[n] * squares[n]
+        for n in range(len(course)):
+            real, imag, total, reach = 0.0, 0.0, 0.02, len(window) // 2
+            for m in range(max(0, n - reach), min(len(course), n + reach + 1)):
+                weight = window[m - n + reach]
+                real, imag, total = (
+                    real + weight * rest[m].real,
+                    imag + weight * rest[m].imag,
+                    total + weight * squares[m],
+                )
+            value = complex(real / total, imag / total)
+            if step == 1:
+                size = ((real * real + imag * imag) / (total * total)) ** 2
+                value *= size / (size + sudden * sudden + 1e-30)
+            factor[n] = value + factor[n] if step == 2 else value
 
 
 def power_at_offsets(band: Narrowband, spans: Sequence[Span], offsets_hz: np.ndarray) -> np.ndarray:
     """The spans' spatially whitened power at frequencies beside the band's, as a first guess at a line."""
     values = band.values * band.clean[:, None]
     n_clean = np.count_nonzero(band.clean) + 0.5
-    white = (
-        values
-        @ shrinkage_whitening(real_gram(values) / n_clean, values.shape[1] / (2 * n_clean), np.median)[0]
-    )
+    whitener = shrinkage_whitening(real_gram(values) / n_clean, values.shape[1] / (2 * n_clean), np.median)[0]
     power = np.zeros(len(offsets_hz))
     rows = [band.rows(*span) for span in spans]
     times_s = np.arange(max(row.stop - row.start for row in rows)) * band.block_s
     waves = np.exp(-2j * np.pi * np.outer(offsets_hz, times_s))
     for row in rows:
         n_times = row.stop - row.start
-        power += (np.abs(waves[:, :n_times] @ white[row]) ** 2).sum(axis=1) / max(1, n_times)
+        white = (waves[:, :n_times] @ values[row] @ whitener).view(float)
+        power += np.square(white).sum(axis=1) / max(1, n_times)
     return power
 
 

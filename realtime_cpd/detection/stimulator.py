@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 
 import numpy as np
 from scipy import special
@@ -48,7 +48,7 @@ class Stimulator:
         candidates_hz, piece, evidence = self._candidates_hz, tested[-1], []
         # The noise model would take a line for a rhythm anywhere but where it is told to leave one out.
         so_far = (max(tested[0][0], piece[1] - LONGEST_SPAN_S), piece[1])
-        guess_hz, is_clearly_off = self._guess(bands, so_far)
+        guess_hz, is_clearly_off = yield from self._guess(bands, so_far)
         for harmonic, band in bands.items():
             yield
             band = band.at(harmonic * guess_hz)
@@ -56,7 +56,8 @@ class Stimulator:
             test = LineTest(fit_noise(band, tested, lit, may_be_narrow), may_be_narrow)
             if line := test(band, piece[:1], piece[1])[0]:
                 offsets_hz = harmonic * (candidates_hz - guess_hz)
-                curve = -np.log(test.tail(test.statistic_at(line, offsets_hz), line.freedom))
+                statistics = test.statistic_at(line, offsets_hz).tolist()
+                curve = -np.log([test.tail(statistic, line.freedom) for statistic in statistics])
                 unguarded = -math.log(test.tail(line.statistic, line.freedom))
                 evidence.append(curve * min(1.0, -math.log(line.p_value) / (unguarded + 1e-9)))
         if evidence:
@@ -69,14 +70,18 @@ class Stimulator:
             if is_clearly_off or self.test_hz != self.nominal_hz:
                 self.test_hz = guess_hz
 
-    def _guess(self, bands: Mapping[int, Narrowband], span: Span) -> tuple[float, bool]:
+    def _guess(
+        self, bands: Mapping[int, Narrowband], span: Span
+    ) -> Generator[None, None, tuple[float, bool]]:
         """The frequency of the strongest line in a span, and whether the nominal one misses much of it."""
         step_hz = min(SEARCH_STEP_HZ, 1 / (8 * (span[1] - span[0])))
         reach = math.ceil((self._candidates_hz[-1] - self.nominal_hz) / step_hz)
         freqs_hz = self.nominal_hz + step_hz * np.arange(-reach, reach + 1)
-        power = np.sum(
-            [power_at_offsets(b, [span], n * freqs_hz - b.freq_hz) for n, b in bands.items()], axis=0
-        )
+        power = np.zeros(len(freqs_hz))
+        for n, (harmonic, band) in enumerate(bands.items(), 1):
+            power += power_at_offsets(band, [span], harmonic * freqs_hz - band.freq_hz)
+            if n % 2 == 0 and n < len(bands):
+                yield
         best, n_blocks = int(np.argmax(power)), (span[1] - span[0]) / next(iter(bands.values())).block_s
         return float(freqs_hz[best]), bool(power[best] - power[reach] > MISSED_SHARE * n_blocks)
 

@@ -49,7 +49,6 @@ class TrialEvidence:
             yield
             band = context.tuned(band, harmonic, basis)
             test = context.line_test(band, harmonic, basis, span)
-            yield
             whole, late = test(band, (span[0], span[0] + _LATE_SHARE * (span[1] - span[0])), span[1])
             if whole is None:
                 return
@@ -57,16 +56,16 @@ class TrialEvidence:
                 (whole.p_value, (late or whole).p_value, _piecewise(test, band, span) or whole.p_value)
             )
             known = context.maps.get(context.stimulator.nominal_hz, harmonic, basis)
-            fit = fit_response(band, test, whole, basis, known)
+            fit = fit_response(test, whole, band.block_s, basis, known)
             p_value = harmonic_mean(by_view[-1], (1, 1, 1))
             if p_value < LEARN_P_VALUE:
                 self._fits[harmonic] = fit
                 if late and late.p_value < whole.p_value:
-                    self._fits[harmonic] = fit_response(band, test, late, basis, known)
+                    self._fits[harmonic] = fit_response(test, late, band.block_s, basis, known)
             response = describe_response(fit, harmonic, band.freq_hz, onset_s, self.filter_gain)
             responses.append(replace(response, p_value=p_value))
             turn = np.exp(2j * np.pi * band.freq_hz * onset_s) / self.filter_gain(band.freq_hz)
-            coefficients.append(np.where(basis.good, fit.at_sensors(fit.mean) * turn, np.nan))
+            coefficients.append(np.where(basis.good, fit.at_sensors(whole.mean) * turn, np.nan))
             clean_s = np.count_nonzero(whole.clean) * band.block_s
         p_value = harmonic_mean([fisher(view) for view in zip(*by_view, strict=True)], (1, 1, 1))
         by_type = {kind: np.array(coefficients)[:, channels] for kind, channels in basis.channels.items()}

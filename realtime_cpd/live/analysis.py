@@ -1,5 +1,6 @@
 """From one clean window to its result."""
 
+from bisect import bisect
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -45,7 +46,7 @@ class Analyser:
         settings: EngineSettings,
         max_hz: float,
     ) -> None:
-        self._buffer, self._schedule, self._channels, self._settings = buffer, schedule, channels, settings
+        self._buffer, self._schedule, self._settings = buffer, schedule, settings
         self._n_samples = to_samples(settings.window_s)
         self._n_recent = to_samples(float(np.clip(settings.hop_s, *_ARTIFACT_RECENT_S)))
         self._is_blind = settings.model == "blind" or not settings.condition
@@ -59,14 +60,18 @@ class Analyser:
         self._planned_hz: float | None = None
         self._previous_s, self._locked_s, self._is_blanked = 0.0, -np.inf, False
         self._last_traces: tuple[SensorType | None, int, np.ndarray] = None, 0, np.empty(0)
-        self._traced = {kind: _spread_front_to_back(group) for kind, group in channels.items()}
+        self._traced = {kind: np.array(_spread_front_to_back(group)) for kind, group in channels.items()}
+        self._traced_names = {
+            kind: [channels[kind][c].name for c in picks] for kind, picks in self._traced.items()
+        }
 
     def advance(self, time_s: float) -> Window:
         """Learn from the buffer's newest window, and return it."""
         window, is_busy = self._buffer.window(self._n_samples), False
         if window.samples:
             trains = self._schedule.between(time_s - self._settings.window_s, time_s)
-            is_busy = self._whitener.learn(window, self._buffer.index, [train.stim_hz for train in trains])
+            stims_hz, has_work = [train.stim_hz for train in trains], self.detector.has_work(time_s)
+            is_busy = self._whitener.learn(window, self._buffer.index, stims_hz, has_work)
         self.detector.advance(time_s, self._whitener.basis() if window.samples else None, is_busy)
         return window
 
@@ -105,7 +110,7 @@ class Analyser:
         lines = _locked_lines(locked) if locked and self._is_blind else {}
         tracked = self._tracker.components(time_s, terms, lines, stim_hz, alpha_hz)
         edges = self._edges(time_s)
-        components = tuple(self._relabel_if_response(c, edges, time_s + plan.times_s) for c in tracked)
+        components = tuple(self._relabel_if_response(c, edges, time_s) for c in tracked) if edges else tracked
         intrinsic = tuple(c for c in components if c.label not in ("fundamental", "harmonic"))
 
         response = driven = None
@@ -177,24 +182,21 @@ class Analyser:
         ]
 
     def _relabel_if_response(
-        self, component: Component, edges: Sequence[tuple[float, float]], times_s: np.ndarray
+        self, component: Component, edges: Sequence[tuple[float, float]], time_s: float
     ) -> Component:
         """A response's onset or end can leave a trace, and the blind model keeps all of an ended response."""
-        train = self._schedule.at(self._locked_s) if edges and component.label in ("alpha", "theta") else None
-        if train is None or all(abs(component.freq_hz - n * train.stim_hz) > _TRACE_HZ for n in (1, 2)):
+        train = self._schedule.at(self._locked_s) if component.label in ("alpha", "theta") else None
+        if train is None or min([abs(component.freq_hz - n * train.stim_hz) for n in (1, 2)]) > _TRACE_HZ:
             return component
-        course, is_own = next(iter(component.time_courses.values())), np.ones(len(times_s), bool)
+        course, times_s = next(iter(component.time_courses.values())).tolist(), self._plan.times_s.tolist()
+        start = bisect(times_s, train.end_s - time_s) if self._is_blind and train.end_s < time_s else 0
+        elsewhere = []
         for edge_s, _ in edges:
-            is_own[slice(*times_s.searchsorted((edge_s - _TRACE_S, edge_s + _TRACE_S + 1e-12)).tolist())] = (
-                False
-            )
-        if self._is_blind and train.end_s < times_s[-1]:
-            is_own &= times_s > train.end_s
-        return (
-            component
-            if course.dot(is_own) > _TRACE_COURSE * np.count_nonzero(is_own)
-            else replace(component, label="other")
-        )
+            elsewhere += course[start : bisect(times_s, edge_s - time_s - _TRACE_S - 1e-9)]
+            start = max(start, bisect(times_s, edge_s - time_s + _TRACE_S))
+        elsewhere += course[start:]
+        is_own = sum(elsewhere) > _TRACE_COURSE * len(elsewhere)
+        return component if is_own else replace(component, label="other")
 
     def _has_rhythm(self, time_s: float, sources: Sources, components: Sequence[Component]) -> bool:
         freqs_hz = [component.freq_hz for component in components if component.label in ("alpha", "theta")]
@@ -211,8 +213,7 @@ class Analyser:
         traces = samples[len(samples) - n_new :].take(self._traced[kind], axis=1).T
         traces = np.concatenate((old[:, n_new:], traces), axis=1) if n_new < len(samples) else traces.copy()
         self._last_traces = kind, index, traces
-        names = (self._channels[kind][c].name for c in self._traced[kind])
-        return dict(zip(names, traces.copy(), strict=True))
+        return dict(zip(self._traced_names[kind], traces.copy(), strict=True))
 
 
 def _locked_lines(detection: Detection) -> dict[int, float]:

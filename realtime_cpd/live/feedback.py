@@ -52,57 +52,67 @@ class _BandSource:
     """
 
     def __init__(self) -> None:
-        self._key: object = None
+        self._levels, self._middle = np.empty(0), 0
         self._to_white = self._to_sensors = self._from_sensors = self._from_spectrum = np.empty((0, 0))
         self._scatter, self._direction, self.filter = np.empty((0, 0)), np.empty(0), np.empty(0)
 
     def update(
         self,
-        band: np.ndarray,
-        level: np.ndarray,
+        sources: Sources,
+        bins: slice,
         background: Background,
         rhythms: Sequence[np.ndarray],
         share: float,
         is_doubtful: bool,
     ) -> None:
-        """`band` (bin, source) is the spectrum over `level`, and `rhythms` are the maps tracked in it.
+        """From the first sensor type's `bins`. `rhythms` are the maps tracked in them.
 
         Where it `is_doubtful`, a rise in power is not learnt from.
         """
-        if self._key != (key := (background, background.good.tobytes(), level.tobytes())):
-            self._key = key
-            self._change_coordinates(level, background)
-        parts = np.concatenate((band.real, band.imag), dtype=float).dot(self._from_spectrum)
-        maps = np.array(rhythms, float).reshape(len(rhythms), len(self._from_sensors))
-        newest = parts.T.dot(parts)
-        if not (is_doubtful and 0 < _DOUBTFUL_RISE * self._scatter.trace() < newest.trace()):
-            _add_scatter(self._scatter, newest, maps, self._from_sensors, share)
-        _follow_direction(self._scatter, self._direction)
-        pattern = self._direction.dot(self._to_sensors)
-        self.filter = self._to_white.dot(self._direction) * math.sqrt(pattern.dot(pattern))
+        n_sources, middle = background.mixing.shape[1], (bins.start + bins.stop) // 2
+        if sources.levels is not self._levels or middle != self._middle:
+            self._levels, self._middle = sources.levels, middle
+            self._change_coordinates(sources.levels[middle, :n_sources], background)
+        band = np.ascontiguousarray(sources.spectrum[bins, :n_sources].T).view(np.float32)
+        maps = np.array(rhythms) if rhythms else np.empty((0, 0))
+        parts, most_rise = self._from_spectrum.dot(band), _DOUBTFUL_RISE if is_doubtful else math.inf
+        _add_scatter(self._scatter, parts.dot(parts.T), maps, self._from_sensors, share, most_rise)
+        _follow_direction(self._scatter, self._direction, self._to_sensors, self._to_white, self.filter)
 
     def _change_coordinates(self, level: np.ndarray, background: Background) -> None:
         maps = background.mixing.astype(float) * level
         variances, axes = np.linalg.eigh(maps.T @ maps)
         variances = np.maximum(variances, 1e-12 * variances[-1])
         gains = np.sqrt(variances / (variances + _LOADING * variances.mean()))
-        self._from_spectrum = axes * gains
-        self._to_white = self._from_spectrum / level[:, None]
+        self._from_spectrum, self.filter = (axes * gains).T, np.empty(len(axes))
+        self._to_white = np.ascontiguousarray(axes * gains / level[:, None])
         self._from_sensors = background.unmixing @ self._to_white
         if len(self._direction):
-            change = self._to_sensors @ self._from_sensors
+            change = self._to_sensors.T @ self._from_sensors
             self._scatter, self._direction = change.T @ self._scatter @ change, self._direction @ change
         else:
             self._scatter, self._direction = np.zeros_like(axes), np.zeros(len(axes))
-        self._to_sensors = (maps @ axes / gains).T
+        self._to_sensors = maps @ axes / gains
 
 
-@kernel("f8[2], f8[2], f8[2], f8[2], f8")
+@kernel("f8[2], f8[2], f8[2], f8[2], f8, f8")
 def _add_scatter(
-    scatter: np.ndarray, newest: np.ndarray, maps: np.ndarray, from_sensors: np.ndarray, share: float
+    scatter: np.ndarray,
+    newest: np.ndarray,
+    maps: np.ndarray,
+    from_sensors: np.ndarray,
+    share: float,
+    most_rise: float,
 ) -> None:
-    """Blend a window's `newest` scatter in, with part of it moved onto the strongest tracked map."""
-    size, best, most = len(scatter), 0, 0.0
+    """Blend a window's `newest` scatter in, with part of it moved onto the strongest tracked map.
+
+    Not if its trace is above `most_rise` times the old one.
+    """
+    size, best, most, new_trace, old_trace = len(scatter), 0, 0.0, 0.0, 0.0
+    for s in range(size):
+        new_trace, old_trace = new_trace + newest[s, s], old_trace + scatter[s, s]
+    if 0 < most_rise * old_trace < new_trace:
+        return
     patterns = np.zeros((len(maps) + 1, size))
     for m in range(len(maps)):
         pattern, power = patterns[m + 1], 0.0
@@ -115,23 +125,26 @@ def _add_scatter(
             power += pattern[s] * _dot(newest[s], pattern)
         if power > most:
             best, most = m + 1, power
-    tracked, pattern, new_trace, old_trace = _TRACKED_SHARE if len(maps) else 0.0, patterns[best], 0.0, 1e-30
-    for s in range(size):
-        for other in range(size):
-            newest[s, other] += tracked * (most * pattern[s] * pattern[other] - newest[s, other])
-        new_trace, old_trace = new_trace + newest[s, s], old_trace + scatter[s, s]
+    tracked, pattern = _TRACKED_SHARE if len(maps) else 0.0, patterns[best]
     # A source that is suddenly far stronger takes over at once.
-    growth = max(1.0, new_trace / old_trace)
+    growth = max(1.0, (new_trace + tracked * (most - new_trace)) / (old_trace + 1e-30))
     share = min(1.0, share * growth * growth)
     for s in range(size):
         for other in range(size):
-            scatter[s, other] += share * (newest[s, other] - scatter[s, other])
+            blend = newest[s, other] + tracked * (most * pattern[s] * pattern[other] - newest[s, other])
+            scatter[s, other] += share * (blend - scatter[s, other])
 
 
-@kernel("f8[2], f8[1]")
-def _follow_direction(scatter: np.ndarray, direction: np.ndarray) -> None:
-    """A few steps of power iteration, after a nudge toward the strongest coordinate."""
-    strongest, trace, product = 0, 1e-100, np.empty(len(direction))
+@kernel("f8[2], f8[1], f8[2], f8[2], f8[1]")
+def _follow_direction(
+    scatter: np.ndarray,
+    direction: np.ndarray,
+    to_sensors: np.ndarray,
+    to_white: np.ndarray,
+    spatial: np.ndarray,
+) -> None:
+    """A few steps of power iteration, after a nudge toward the strongest coordinate. Fills `spatial`."""
+    strongest, trace, product = 0, 1e-100, spatial
     for s in range(len(direction)):
         strongest = s if scatter[s, s] > scatter[strongest, strongest] else strongest
         trace += scatter[s, s]
@@ -141,6 +154,20 @@ def _follow_direction(scatter: np.ndarray, direction: np.ndarray) -> None:
         for s in range(len(direction)):
             product[s] = _dot(scatter[s], direction) / trace
         _normalise(product, direction)
+    energy = 0.0
+    for c in range(len(to_sensors)):
+        energy += _dot(to_sensors[c], direction) ** 2
+    for s in range(len(spatial)):
+        spatial[s] = _dot(to_white[s], direction) * math.sqrt(energy)
+
+
+@kernel("f4[2], f8[1], c16[1]")
+def _amplitude(samples: np.ndarray, spatial: np.ndarray, taps: np.ndarray) -> float:
+    """Of the newest `samples` (time, source) behind both filters. The first sources count."""
+    total, first = 0j, len(samples) - len(taps)
+    for n in range(len(taps)):
+        total += taps[n] * _dot(spatial, samples[first + n])
+    return abs(total)
 
 
 @inlined
@@ -162,7 +189,7 @@ class FeedbackMeter:
     """`values` are RMS over the good channels, in the units of the sensor type `unit_of`."""
 
     def __init__(self, bands_hz: Sequence[tuple[float, float]], unit_of: SensorType) -> None:
-        self._bands_hz, self._unit_of = bands_hz, unit_of
+        self._bands_hz, self._unit_of = tuple(bands_hz), unit_of
         self._sources: dict[tuple[SensorType, int], _BandSource] = {}
         self._updated_s = -math.inf
         self._newest: tuple[SensorType, Background, float, float | None] | None = None
@@ -182,7 +209,7 @@ class FeedbackMeter:
 
         `switched_hz` are the stimulus frequencies that went on or off within the window.
         """
-        kind, columns = next(iter(sources.columns.items()))
+        kind = next(iter(sources.columns))
         background = whitener.backgrounds[kind]
         share = -math.expm1((self._updated_s - time_s) / _FILTER_MEMORY_S)
         scale, self._updated_s = 1 / math.sqrt(np.count_nonzero(background.good)), time_s
@@ -190,22 +217,16 @@ class FeedbackMeter:
             # A stand-in for lost sensors is scaled to their background, so that the values do not jump.
             scale = _norm(lost.mixing) / math.sqrt(lost.good.sum()) / _norm(background.mixing)
         amplitudes = []
-        for n, (band_hz, taps) in enumerate(_band_filters(alpha_hz, tuple(self._bands_hz))):
-            low, high = sources.bins_hz.searchsorted(band_hz).tolist()
-            inside = (
-                c.maps[kind] for c in rhythms if c.label != "other" and band_hz[0] <= c.freq_hz <= band_hz[1]
-            )
+        for n, ((low_hz, high_hz), taps) in enumerate(_band_filters(alpha_hz, self._bands_hz)):
+            bins = slice(*sources.bins_hz.searchsorted((low_hz, high_hz)).tolist())
+            inside = [c.maps[kind] for c in rhythms if c.label != "other" and low_hz <= c.freq_hz <= high_hz]
             source = self._sources.get((kind, n)) or self._sources.setdefault((kind, n), _BandSource())
-            level = sources.levels[(low + high) // 2, columns]
             has_edge = any(
-                (band_hz[1] + _EDGE_REACH_HZ) // hz * hz >= max(hz, band_hz[0] - _EDGE_REACH_HZ)
+                (high_hz + _EDGE_REACH_HZ) // hz * hz >= max(hz, low_hz - _EDGE_REACH_HZ)
                 for hz in switched_hz
             )
-            source.update(
-                sources.spectrum[low:high, columns], level, background, list(inside), share, has_edge
-            )
-            signal = sources.samples[-len(taps) :, columns].dot(source.filter)
-            amplitudes.append(scale * abs(complex(taps.dot(signal))))
+            source.update(sources, bins, background, inside, share, has_edge)
+            amplitudes.append(scale * _amplitude(sources.samples, source.filter, taps))
         self._newest = kind, background, scale, alpha_hz
         alpha, theta, *bands = amplitudes
         strength = _strength(detection) if detection else 0.0
@@ -220,7 +241,7 @@ class FeedbackMeter:
         """The newest update's spatial filters, with shorter taps."""
         assert self._newest
         kind, background, scale, alpha_hz = self._newest
-        taps, good = _quick_taps(alpha_hz, tuple(self._bands_hz)), background.good
+        taps, good = _quick_taps(alpha_hz, self._bands_hz), background.good
         filters = np.array([self._sources[kind, n].filter for n in range(taps.shape[1])])
         spatial = background.unmixing[good] @ (scale * filters.T)
         driven = [(term, term.pattern[basis.channels[kind]][good] @ spatial) for term in terms]

@@ -20,6 +20,8 @@ from realtime_cpd.transforms.morlet_plan import MorletPlan
 _TERM_REACH_HZ = 1.0
 # Of the person's own sources, the feedback needs no older samples.
 OWN_SAMPLES_S = 1.0
+_N_OWN_SAMPLES = to_samples(OWN_SAMPLES_S)
+_FFT_ROWS = 4  # The FFT takes so many rows in one pass, and any that are left one by one.
 
 
 @dataclass(eq=False, slots=True)
@@ -48,7 +50,7 @@ class Separation:
             response.freq_hz + _TERM_REACH_HZ + 1e-9,
         )
         low, nearest, high = plan.bins_hz.searchsorted(edges_hz).tolist()
-        shares = self.driven[:, low:high].sum(axis=1).tolist()
+        shares = np.add.reduce(self.driven[:, low:high], axis=1).tolist()
         return Term(
             freq_hz=response.freq_hz,
             weight=sum(map(math.sqrt, shares)) / len(shares),
@@ -73,30 +75,29 @@ def separate(
     if not terms:
         return Separation(sources, terms, dict.fromkeys(columns, 1.0), energies[2], newest_s)
     # Each term is two real parts: a course in time, and a map over the sources.
-    oldest_s = newest_s - (n_samples - 1) / GRID_SFREQ
-    waves = np.array([term.wave(oldest_s, newest_s, n_samples) for term in terms])
-    maps = np.concatenate([_source_maps(term, basis) for term in terms])
-    samples = sources.samples[-to_samples(OWN_SAMPLES_S) :].copy()
-    courses = np.zeros((len(maps), plan.n_fft), np.float32)
+    oldest_s, waves = newest_s - (n_samples - 1) / GRID_SFREQ, np.empty((len(terms), n_samples), np.complex64)
+    for term, wave in zip(terms, waves, strict=True):
+        term.fill_wave(wave, oldest_s, 1 / GRID_SFREQ)
+    maps, samples = _source_maps(tuple(terms), basis), sources.samples[-_N_OWN_SAMPLES:].copy()
+    courses = np.zeros((-(-len(maps) // _FFT_ROWS) * _FFT_ROWS, plan.n_fft), np.float32)
     _subtract_in_time(waves, maps, sources.taper, samples, courses)
-    spectrum, edges = sources.spectrum.copy(), np.array([0, *(own.stop for own in columns.values())])
-    spectra = fft.rfft(courses, overwrite_x=True)
+    spectra, spectrum = fft.rfft(courses, overwrite_x=True), sources.spectrum.copy()
+    edges = np.array([0, *[own.stop for own in columns.values()]], np.int64)
     _subtract_in_bins(
         spectra, maps, sources.levels, spectrum, edges, plan.bins.start, _bin_weights(plan), energies
     )
-    shares = {
-        kind: math.sqrt(min(1.0, rest))
-        for kind, rest in zip(columns, energies[1].sum(axis=1).tolist(), strict=True)
-    }
+    rests = np.add.reduce(energies[1], axis=1).tolist()
+    shares = {kind: math.sqrt(min(1.0, rest)) for kind, rest in zip(columns, rests, strict=True)}
     own = Sources(
         samples, sources.taper, spectrum, sources.power_db, sources.levels, sources.bins_hz, columns
     )
     return Separation(own, terms, shares, energies[2], newest_s)
 
 
-@lru_cache(maxsize=16)
-def _source_maps(term: DrivenTerm, basis: SourceBasis) -> np.ndarray:
-    return np.array((term.pattern.real, -term.pattern.imag), np.float32) @ basis.unmixing
+@lru_cache(maxsize=2)
+def _source_maps(terms: tuple[DrivenTerm, ...], basis: SourceBasis) -> np.ndarray:
+    parts = [part for term in terms for part in (term.pattern.real, -term.pattern.imag)]
+    return np.array(parts, np.float32).dot(basis.unmixing)
 
 
 @lru_cache(maxsize=4)

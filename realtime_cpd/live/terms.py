@@ -9,6 +9,7 @@ import numpy as np
 from realtime_cpd.decomposition.factored.decompose import WindowFit
 from realtime_cpd.jit import inlined, kernel
 from realtime_cpd.signals import SensorType
+from realtime_cpd.spectral.real_map import fill_real_map
 from realtime_cpd.spectral.whitening import Coefficients
 
 _SMALLEST_WEIGHT = 1e-3
@@ -39,45 +40,49 @@ def describe(
 
     `shares` are the decomposed tensors' norms over those of the whole tensors, where a part was left out.
     """
-    plan, courses, mean_weights = fit.plan, {}, [0.0, 0.0]
+    plan, parts, mean_weights = fit.plan, [], [0.0, 0.0]
     spectra, by_bin = np.zeros((2, len(plan.freqs_hz))), np.zeros((2, 2, len(plan.bins_hz)))
     expansions = plan.to_freqs, plan.to_times.view(np.float32), plan.wavelets
-    weights = {kind: tensor.weights.tolist() for kind, tensor in fit.tensors.items()}
     for kind, tensor in fit.tensors.items():
-        courses[kind] = _add_signatures(tensor.freq, tensor.time, tensor.weights, expansions, spectra, by_bin)
-        for r in (0, 1):
-            mean_weights[r] += weights[kind][r] * (shares[kind] if shares else 1.0) / len(weights)
+        courses, weights = np.empty((2, len(plan.times_s)), np.float32), tensor.weights.tolist()
+        _add_signatures(tensor.freq, tensor.time, tensor.weights, *expansions, spectra, by_bin, courses)
+        share = (shares[kind] if shares else 1.0) / len(fit.tensors)
+        mean_weights = [mean_weights[0] + share * weights[0], mean_weights[1] + share * weights[1]]
+        parts.append((kind, tensor, weights, courses))
 
     terms = []
     for r in (0, 1) if mean_weights[0] >= mean_weights[1] else (1, 0):
-        if not max(own[r] for own in weights.values()) > _SMALLEST_WEIGHT:
+        if not max([weights[r] for _, _, weights, _ in parts]) > _SMALLEST_WEIGHT:
             continue
-        freq_hz, peak, top = _peaks(spectra[r], by_bin[r], plan.bin_energy, plan.bins_hz)
-        unit_norm, maps = math.sqrt(source.sine_energy * plan.bin_energy.item(peak)), {}
-        for kind, tensor in fit.tensors.items():
-            amplitude, gains = weights[kind][r] * tensor.norm / unit_norm, source.gains[kind][peak]
-            maps[kind] = _real_map(tensor.channel[r], amplitude, gains, source.mixing[kind], good[kind])
+        spectrum, maps, time_courses = spectra[r], {}, {}
+        freq_hz, peak, top = _peaks(spectrum, by_bin[r], plan.bin_energy, plan.bins_hz)
+        unit_norm = math.sqrt(source.sine_energy * plan.bin_energy.item(peak))
+        for kind, tensor, weights, courses in parts:
+            maps[kind], time_courses[kind] = np.empty(len(good[kind])), courses[r]
+            amplitude, gains = weights[r] * tensor.norm / unit_norm, source.gains[kind][peak]
+            _fill_map(maps[kind], tensor.channel[r], amplitude, gains, source.mixing[kind], good[kind])
         is_rhythm = abs(plan.freqs_hz.item(top) / freq_hz - 1) < _AGREEMENT
-        time_courses = {kind: both[r] for kind, both in courses.items()}
-        terms.append(Term(freq_hz, mean_weights[r], spectra[r], maps, time_courses, is_rhythm))
+        terms.append(Term(freq_hz, mean_weights[r], spectrum, maps, time_courses, is_rhythm))
     return terms
 
 
-@kernel("c16[2], c16[2], f8[1], (f4[2], f4[2], f4[2]), f8[2], f8[3]")
+@kernel("c16[2], c16[2], f8[1], f4[2], f4[2], f4[2], f8[2], f8[3], f4[2]")
 def _add_signatures(
     freq: np.ndarray,
     time: np.ndarray,
     weights: np.ndarray,
-    expansions: tuple[np.ndarray, np.ndarray, np.ndarray],
+    to_freqs: np.ndarray,
+    to_times: np.ndarray,
+    wavelets: np.ndarray,
     spectra: np.ndarray,
     by_bin: np.ndarray,
-) -> np.ndarray:
-    """Add one tensor's part to `spectra`, and to `by_bin` (term, 2, bin). Returns its time courses.
+    courses: np.ndarray,
+) -> None:
+    """Add one tensor's part to `spectra`, and to `by_bin` (term, 2, bin). Fills its time `courses`.
 
     `by_bin` has the time signature's power, and then only as far as the frequency signature overlaps the
     wavelets there: elsewhere it explains nothing.
     """
-    to_freqs, to_times, wavelets = expansions
     freq_rows, time_rows = (
         np.empty((4, freq.shape[1]), np.float32),
         np.empty((4, 2 * time.shape[1]), np.float32),
@@ -89,7 +94,7 @@ def _add_signatures(
             time_rows[2 * r, 2 * k] = time_rows[2 * r + 1, 2 * k + 1] = time[r, k].real
             time_rows[2 * r, 2 * k + 1], time_rows[2 * r + 1, 2 * k] = -time[r, k].imag, time[r, k].imag
     in_freqs, in_times = np.dot(freq_rows, to_freqs.T), np.dot(time_rows, to_times.T)
-    in_bins, courses = np.dot(freq_rows, wavelets), np.empty((2, len(to_times)), np.float32)
+    in_bins = np.dot(freq_rows, wavelets)
     for r in range(len(weights)):
         for f in range(len(to_freqs)):
             spectra[r, f] += weights[r] * math.sqrt(_power(in_freqs, r, f))
@@ -103,7 +108,6 @@ def _add_signatures(
             peak = max(peak, _power(in_times, r, t))
         for t in range(len(to_times)):
             courses[r, t] = math.sqrt(_power(in_times, r, t) / peak)
-    return courses
 
 
 @inlined
@@ -142,23 +146,21 @@ def _peaks(
     return moment / total, peak, top
 
 
-@kernel("c16[1], f8, f4[1], f4[2], b1[1]")
-def _real_map(
-    channel: np.ndarray, amplitude: float, gains: np.ndarray, mixing: np.ndarray, good: np.ndarray
-) -> np.ndarray:
-    """The sensors' pattern at the moment of its greatest spread, with its largest value positive."""
-    own, pattern, square = np.empty((2, len(channel))), np.empty((2, len(good))), 1e-200 + 0j
+@kernel("f8[1], c16[1], f8, f4[1], f4[2], b1[1]")
+def _fill_map(
+    values: np.ndarray,
+    channel: np.ndarray,
+    amplitude: float,
+    gains: np.ndarray,
+    mixing: np.ndarray,
+    good: np.ndarray,
+) -> None:
+    own, pattern = np.empty((2, len(channel))), np.empty((2, len(good)))
     for s in range(len(channel)):
         own[0, s], own[1, s] = channel[s].real * amplitude / gains[s], channel[s].imag * amplitude / gains[s]
     for c in range(len(good)):
         real, imag = (0.0, 0.0) if len(mixing) else (own[0, c], own[1, c])
         for s in range(mixing.shape[1]):
             real, imag = real + mixing[c, s] * own[0, s], imag + mixing[c, s] * own[1, s]
-        pattern[0, c], pattern[1, c], square = real, imag, square + complex(real, imag) * complex(real, imag)
-    angle, values, largest = 0.5 * math.atan2(square.imag, square.real), np.empty(len(good)), 0.0
-    for c in range(len(good)):
-        values[c] = math.cos(angle) * pattern[0, c] + math.sin(angle) * pattern[1, c]
-        largest = values[c] if abs(values[c]) > abs(largest) else largest
-    for c in range(len(good)):
-        values[c] = (values[c] if largest >= 0 else -values[c]) if good[c] else np.nan
-    return values
+        pattern[0, c], pattern[1, c] = real, imag
+    fill_real_map(values, pattern[0], pattern[1], good)

@@ -17,8 +17,12 @@ MEMORY_S = 10.0
 _MAX_TRACKS = 8
 _FREQ_SPREAD_HZ = 1.0
 _LEAST_LIKENESS = 0.3
+_FURTHEST_HZ = _FREQ_SPREAD_HZ * math.sqrt(-2 * math.log(_LEAST_LIKENESS))
 _LINE_TOLERANCE_HZ = 0.3
 _LINE_P_VALUE = 0.1
+
+# A track's id, and the sensor types in which its map has the other sign than a term's.
+_Match = tuple[int, list[SensorType]]
 
 
 @dataclass(eq=False, slots=True)
@@ -33,7 +37,7 @@ class Tracker:
     """Remembers a source for a while, so that one which slips to third place comes back under its id."""
 
     def __init__(self) -> None:
-        self._tracks: dict[int, _Track] = {}
+        self._tracks: dict[int, _Track] = {}  # the one seen last comes last
         self._response_ids: dict[tuple[float, int], int] = {}
         self._new_ids = itertools.count(1)
 
@@ -47,9 +51,11 @@ class Tracker:
     ) -> tuple[Component, ...]:
         """A term at one of the `locked` harmonics' frequencies is labelled as the response."""
         components = []
-        for term, known in zip(terms, self._match(time_s, terms), strict=True):
-            maps = term.maps if known is None else _same_sign(term.maps, self._tracks[known].maps)
-            identity = next(self._new_ids) if known is None else known
+        for term, match in zip(terms, self._match(time_s, terms), strict=True):
+            (identity, opposite), maps = match or (next(self._new_ids), []), dict(term.maps)
+            for kind in opposite:
+                maps[kind] = -maps[kind]
+            self._tracks.pop(identity, None)
             self._tracks[identity] = _Track(term.freq_hz, term.weight, maps, time_s)
             label = _label(term, locked, alpha_hz)
             components.append(_component(identity, label, term, maps, stim_hz, alpha_hz))
@@ -68,19 +74,26 @@ class Tracker:
             alpha_hz,
         )
 
-    def _match(self, time_s: float, terms: Sequence[Term]) -> list[int | None]:
-        newest = sorted(self._tracks.items(), key=lambda item: -item[1].seen_s)[:_MAX_TRACKS]
-        self._tracks = {identity: track for identity, track in newest if time_s - track.seen_s <= MEMORY_S}
-        pairs = [
-            (likeness * _precedence(term, track, newest[0][1].seen_s), n, identity)
-            for n, term in enumerate(terms)
-            for identity, track in self._tracks.items()
-            if (likeness := _likeness(term, track)) > _LEAST_LIKENESS
-        ]
-        matches: list[int | None] = [None] * len(terms)
-        for _, n, identity in sorted(pairs, reverse=True):
-            if matches[n] is None and identity not in matches:
-                matches[n] = identity
+    def _match(self, time_s: float, terms: Sequence[Term]) -> list[_Match | None]:
+        tracks, pairs = self._tracks, []
+        for identity, track in list(tracks.items()):
+            if len(tracks) <= _MAX_TRACKS and time_s - track.seen_s <= MEMORY_S:
+                break
+            del tracks[identity]
+        latest_s = next(reversed(tracks.values())).seen_s if tracks else time_s
+        for n, term in enumerate(terms):
+            low_hz, high_hz = term.freq_hz - _FURTHEST_HZ, term.freq_hz + _FURTHEST_HZ
+            for identity, track in tracks.items():
+                if low_hz < track.freq_hz < high_hz:
+                    likeness, opposite = _likeness(term, track)
+                    if likeness > _LEAST_LIKENESS:
+                        pairs.append((likeness * _precedence(term, track, latest_s), n, identity, opposite))
+        matches: list[_Match | None] = [None] * len(terms)
+        taken = set()
+        for _, n, identity, opposite in sorted(pairs, reverse=True):
+            if matches[n] is None and identity not in taken:
+                matches[n] = identity, opposite
+                taken.add(identity)
         return matches
 
 
@@ -122,26 +135,21 @@ def _label(term: Term, locked: Mapping[int, float], alpha_hz: float | None) -> L
     return intrinsic_label(term.freq_hz, alpha_hz) if term.is_rhythm else "other"
 
 
-def _likeness(term: Term, track: _Track) -> float:
-    closeness = math.exp(-0.5 * ((term.freq_hz - track.freq_hz) / _FREQ_SPREAD_HZ) ** 2)
-    if closeness < _LEAST_LIKENESS:
-        return 0.0
-    cosines = [
-        abs(_cosine(values, track.maps[kind])) for kind, values in term.maps.items() if kind in track.maps
-    ]
-    return closeness * max(cosines, default=0.0)
+def _likeness(term: Term, track: _Track) -> tuple[float, list[SensorType]]:
+    """Also the sensor types whose maps have opposite signs."""
+    best, opposite = 0.0, []
+    for kind, values in term.maps.items():
+        cosine = _cosine(values, track.maps[kind]) if kind in track.maps else 0.0
+        best = max(best, abs(cosine))
+        if cosine < 0:
+            opposite.append(kind)
+    return best * math.exp(-0.5 * ((term.freq_hz - track.freq_hz) / _FREQ_SPREAD_HZ) ** 2), opposite
 
 
 def _precedence(term: Term, track: _Track, latest_s: float) -> float:
     """One rhythm can split into two like terms. Its id stays with the one that carries on its size."""
     like_size = min(term.weight, track.weight) / (max(term.weight, track.weight) + 1e-30)
     return like_size * (1.0 if track.seen_s == latest_s else 0.5)
-
-
-def _same_sign(
-    maps: Mapping[SensorType, np.ndarray], earlier: Mapping[SensorType, np.ndarray]
-) -> dict[SensorType, np.ndarray]:
-    return {k: -m if k in earlier and _cosine(m, earlier[k]) < 0 else m for k, m in maps.items()}
 
 
 @kernel("f8[1], f8[1]")

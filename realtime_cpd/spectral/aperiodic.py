@@ -22,8 +22,9 @@ class AperiodicFit:
     def power(self, freqs_hz: np.ndarray) -> np.ndarray:
         """(freq, source)"""
         log_hz = np.log(np.maximum(freqs_hz, 0.1))
-        shares = [np.interp(log_hz, self.log_hz, knot) for knot in np.eye(len(self.log_hz))]
-        return np.exp(np.transpose(shares) @ self.log_power)
+        knots = np.arange(len(self.log_hz))
+        shares = np.maximum(0, 1 - np.abs(np.interp(log_hz, self.log_hz, knots)[:, None] - knots))
+        return np.exp(shares.dot(self.log_power))
 
 
 def within(freqs_hz: np.ndarray, band_hz: tuple[float, float]) -> np.ndarray:
@@ -43,9 +44,9 @@ def fit_power_law(freqs_hz: np.ndarray, power: np.ndarray, quantile: float) -> t
 def fit_slope(bins_hz: np.ndarray, power: np.ndarray, n_averaged: int) -> AperiodicFit:
     """`power` (bin, source) is a mean of `n_averaged` periodograms. Medians keep lines from counting."""
     bands = (_BELOW_RHYTHMS_HZ, *itertools.pairwise(_ABOVE_RHYTHMS_HZ))
-    masks = [mask for band in bands if (mask := within(bins_hz, band)).any()]
-    log_hz = np.array([np.log(bins_hz[mask]).mean() for mask in masks])
-    log_power = np.array([_log_level(power[mask], 0.5, n_averaged) for mask in masks])
+    bins = [slice(low, high) for low, high in bins_hz.searchsorted(bands).tolist() if low < high]
+    log_hz = np.array([np.log(bins_hz[own]).sum() / (own.stop - own.start) for own in bins])
+    log_power = np.array([_log_level(power[own], 0.5, n_averaged) for own in bins])
 
     # Among theta and alpha only the troughs are background.
     rhythms = np.flatnonzero(within(bins_hz, _RHYTHMS_HZ))
@@ -58,7 +59,8 @@ def fit_slope(bins_hz: np.ndarray, power: np.ndarray, n_averaged: int) -> Aperio
     trough = np.log(outer.power(np.array([_TROUGH_HZ]))[0]) + _log_level(
         excess, _TROUGH_QUANTILE, n_averaged * per_group
     )
-    log_hz, log_power = np.insert(log_hz, 1, np.log(_TROUGH_HZ)), np.insert(log_power, 1, trough, axis=0)
+    log_hz = np.concatenate((log_hz[:1], [np.log(_TROUGH_HZ)], log_hz[1:]))
+    log_power = np.concatenate((log_power[:1], [trough], log_power[1:]))
 
     # A recording's own high-pass or low-pass must not make its stop band look like signal.
     log_power[0] = np.maximum(log_power[0], trough)

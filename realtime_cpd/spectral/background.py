@@ -3,6 +3,7 @@
 Alpha and the stimulus lines are left out of what is whitened against, so that neither fades as it lasts.
 """
 
+import statistics
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -34,16 +35,18 @@ class _Block:
     @cached_property
     def covariances(self) -> np.ndarray:
         """Of everything, and of the background alone."""
-        in_band = within(self.bins_hz, _SPATIAL_BAND_HZ)
-        bins_hz = self.bins_hz[in_band]
+        in_band = slice(*self.bins_hz.searchsorted(_SPATIAL_BAND_HZ))
+        bins_hz, band = self.bins_hz[in_band], self.spectrum[:, in_band]
         is_background = ~(self.is_line[in_band] | within(bins_hz, _ALPHA_HZ))
-        band = self.spectrum[:, in_band] * np.sqrt(bins_hz)[:, None]
+        # In this unit single precision holds the squares, whatever the sensors' own.
+        unit = float(np.abs(band).max()) + 1e-35
+        band = band * (np.sqrt(bins_hz) / unit).astype(np.float32)[:, None]
         power = np.einsum("pbc,pbc->bc", band, band)
-        bin_power = power @ (1 / np.maximum(power.mean(axis=0), 1e-80))
+        bin_power = power @ (1 / np.maximum(power.mean(axis=0), 1e-30))
         # Every bin counts alike, so no narrow peak can shape the background.
-        balance = np.sqrt(np.median(bin_power) / (bin_power[is_background, None] + 1e-30))
+        balance = np.sqrt(statistics.median(bin_power.tolist()) / (bin_power[is_background, None] + 1e-30))
         rows = [parts.reshape(-1, parts.shape[-1]) for parts in (band, band[:, is_background] * balance)]
-        return np.array([part.T @ part for part in rows])
+        return np.multiply([part.T.dot(part) for part in rows], unit**2, dtype=float)
 
 
 class Background:
@@ -86,11 +89,12 @@ class Background:
             pass
 
     def fit_in_steps(self, good: np.ndarray) -> Iterator[None]:
-        """Pauses after each millisecond or so of work. The model is not whole until the end."""
+        """Pauses halfway. The model is not whole until the end."""
         self.good = good
         blocks = [block for block in self._blocks if block.good[good].all()]
-        total, background = sum((block.covariances for block in blocks[1:]), blocks[0].covariances)
-        yield
+        total, background = both = blocks[0].covariances.copy()
+        for block in blocks[1:]:
+            both += block.covariances
         if not good.all():
             total, background = total[np.ix_(good, good)], background[np.ix_(good, good)]
         # Where channels must be reduced, the detail that is kept is that over the visual cortex.
@@ -105,23 +109,21 @@ class Background:
         )
         self.unmixing, self.mixing = np.zeros((2, len(good), len(whiten)), np.float32)
         self.unmixing[good], self.mixing[good] = basis @ whiten / scale, basis @ restore * scale
-        parts = self._separate_slopes(blocks)
-        yield
-        self.slope = fit_slope(self.bins_hz, 2 * (parts**2).mean(axis=(0, 1)), len(blocks))
+        self.slope = fit_slope(self.bins_hz, self._separate_slopes(blocks), len(blocks))
         self.visual_maps = np.zeros_like(whiten)
         if self._visual is not None:
             unmixing = self.unmixing.astype(float)
             variances, maps = np.linalg.eigh(unmixing.T @ self._visual @ unmixing)
             self.visual_maps = (maps * np.sqrt(np.abs(variances) / (np.abs(variances).sum() + 1e-100))).T
-        yield
 
     def _separate_slopes(self, blocks: list[_Block]) -> np.ndarray:
-        """Rotate the sources to the principal axes of their 2 to 7 Hz covariance. Returns their spectra."""
+        """Rotate the sources to the principal axes of their 2 to 7 Hz covariance. Returns their power."""
         parts = np.array([block.spectrum @ self.unmixing for block in blocks])
         slow = parts[:, :, within(self.bins_hz, _SLOW_HZ)].reshape(-1, parts.shape[-1])
         turn = np.linalg.eigh(slow.T @ slow)[1]
         self.unmixing, self.mixing = self.unmixing @ turn, self.mixing @ turn
-        return parts @ turn
+        turned = parts.reshape(-1, len(turn)).dot(turn).reshape(2 * len(blocks), len(self.bins_hz), -1)
+        return np.einsum("pbs,pbs->bs", turned, turned) / len(blocks)
 
 
 def _strongest_directions(correlation: np.ndarray) -> np.ndarray:

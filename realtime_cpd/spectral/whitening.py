@@ -68,7 +68,8 @@ class SourceBasis:
     columns: Sequence[slice]
 
     def to_sources(self, pattern: np.ndarray) -> np.ndarray:
-        return pattern.real @ self.unmixing + 1j * (pattern.imag @ self.unmixing)
+        real, imag = np.array((pattern.real, pattern.imag)).dot(self.unmixing)
+        return real + 1j * imag
 
     def to_sensors(self, pattern: np.ndarray) -> np.ndarray:
         return self.mixing @ pattern.real + 1j * (self.mixing @ pattern.imag)
@@ -91,10 +92,11 @@ class Whitener:
         self._present: tuple[SensorType, ...] = ()
         self._basis: tuple[int, SourceBasis] | None = None
 
-    def learn(self, window: Window, index: int, stims_hz: Sequence[float]) -> bool:
+    def learn(self, window: Window, index: int, stims_hz: Sequence[float], is_busy: bool = False) -> bool:
         """Take in the window that ends at grid `index`, if one is due or its channels are new.
 
-        True if that, or a step of the refit, took time.
+        True if that, or a step of the refit, took time. Where hops are short, the refit waits for up to half
+        a window in each one that `is_busy` with other slow work.
         """
         for kind in window.good.keys() - self.backgrounds.keys():
             self.backgrounds[kind] = Background(self._channels[kind], self._n_samples, self.max_hz)
@@ -102,6 +104,8 @@ class Whitener:
             k for k, good in window.good.items() if good.tobytes() != self.backgrounds[k].good.tobytes()
         ]
         n_steps = max(1, (index - self._index) // _SAMPLES_A_STEP)
+        if n_steps == 1 and is_busy and 2 * (index - self._learnt_at) < self._n_samples:
+            n_steps = 0
         is_due = index - self._learnt_at >= self._n_samples and window.clean_share > _LEAST_CLEAN_SHARE
         if is_due or not all(self.backgrounds[kind].knows(window.good[kind]) for kind in changed):
             for kind, good in window.good.items():
@@ -124,8 +128,10 @@ class Whitener:
         refitted = {kind: copy.copy(self.backgrounds[kind]) for kind in good}
         for kind, background in refitted.items():
             yield from background.fit_in_steps(good[kind])
+            yield
         self.backgrounds |= refitted
         self.revision += 1
+        yield  # The window has to be projected anew.
 
     def sources(self, window: Window, plan: MorletPlan) -> Sources:
         """Of the window that `learn` saw last. The arrays are valid until the next hop."""
@@ -138,11 +144,10 @@ class Whitener:
     def coefficients(self, sources: Sources, plan: MorletPlan) -> Coefficients:
         """Whitened, and tilted so that noise makes equally strong components at every frequency."""
         assert self._projection
-        parts, gain = sources.spectrum[plan.bins].view(np.float32), tilt(plan)
-        tensors = {
-            kind: (parts[:, 2 * own.start : 2 * own.stop] * gain).view(np.complex64)
-            for kind, own in sources.columns.items()
-        }
+        tensors, gain = {}, tilt(plan)
+        for kind, own in sources.columns.items():
+            tensors[kind] = np.empty((len(gain), own.stop - own.start), np.complex64)
+            _copy_tilted(sources.spectrum, plan.bins.start, own.start, gain, tensors[kind])
         return Coefficients(tensors, self._projection.gains, self._projection.mixing, plan.n_fft / 4)
 
     def basis(self) -> SourceBasis:
@@ -189,7 +194,7 @@ class _Projection:
         n_samples = len(window.weights)
         n_new, self._index = int(min(n_samples, index - self._index)), index
         parts = [
-            window.samples[kind][n_samples - n_new :] @ b.unmixing for kind, b in self._backgrounds.items()
+            window.samples[kind][n_samples - n_new :].dot(b.unmixing) for kind, b in self._backgrounds.items()
         ]
         self._ring.append(np.concatenate(parts, axis=1))
         samples, taper = self._ring.newest(n_samples + LONGEST_SLIDE), window.weights * edge_taper(n_samples)
@@ -218,6 +223,16 @@ def _whiten(
             real, imag = gain * sums[k, c].real, gain * sums[k, c].imag
             spectrum[k, c], power = complex(real, imag), power + real * real + imag * imag
         power_db[k] = 10 * math.log10(power / sums.shape[1] + 1e-12)
+
+
+@kernel("c8[2], i8, i8, f4[2], c8[2]")
+def _copy_tilted(
+    spectrum: np.ndarray, first_bin: int, first_source: int, gain: np.ndarray, tensor: np.ndarray
+) -> None:
+    for k in range(len(tensor)):
+        row = spectrum[first_bin + k, first_source:]
+        for c in range(tensor.shape[1]):
+            tensor[k, c] = complex(gain[k, 0] * row[c].real, gain[k, 0] * row[c].imag)
 
 
 def plain_coefficients(window: Window, plan: MorletPlan) -> Coefficients:

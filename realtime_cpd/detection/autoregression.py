@@ -1,0 +1,102 @@
+"""Each direction's memory: an autoregression that leaves out the means of spans that may hold a response."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from realtime_cpd.detection.parameters import NARROWEST_GAIN, PIECE_S
+from realtime_cpd.jit import kernel
+
+N_LAGS = 2
+
+
+def fit_autoregression(
+    signals: np.ndarray, weights: np.ndarray, spans: Sequence[slice], block_s: float, order: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Of `signals` (direction, time): the taps (N_LAGS, direction), the innovations' variances, their own."""
+    weights = np.minimum(np.minimum(weights[order:], weights[:-order]), weights[order - 1 : -1])
+    pieces = [piece for rows in spans for piece in _pieces(rows, block_s)]
+    edges = np.maximum(0, np.array([*pieces, *((rows.start, rows.stop) for rows in spans)], np.int64) - order)
+    total, of_pieces, of_spans = scatters = np.zeros((3, len(signals), order + 1, order + 1), complex)
+    counts, floor = np.empty(len(edges)), np.empty(len(signals))
+    _fill_scatters(signals, weights, edges, len(pieces), scatters, counts, floor)
+    n_pieces, n_spans = sum(counts[: len(pieces)].tolist()), sum(counts[len(pieces) :].tolist())
+    within, between, n_total = total - of_pieces, of_pieces - of_spans, float(weights.sum()) + 1e-9
+
+    # A mean took the noise's own share of that bin along. It is put back as the model expects it.
+    taps, error = np.empty((N_LAGS, len(signals)), complex), np.empty(len(signals))
+    _fill_predictor(within, taps, error)
+    level = np.minimum(
+        error / n_total / np.abs(1 + taps[0] + taps[1]) ** 2, within[:, -1, -1].real / max(n_pieces, 1e-9)
+    )
+    # Means that differ from piece to piece show a narrow rhythm or, beyond any rhythm's, a changing response.
+    most = (NARROWEST_GAIN if order > 1 else 1.0) * (n_pieces - n_spans) * level
+    share = np.minimum(1, np.maximum(0, most / (between[:, -1, -1].real + floor)))
+    scatter = within + share[:, None, None] * between + (n_spans * level)[:, None, None]
+    _fill_predictor(scatter, taps, error)
+    return taps, error / n_total, scatter[:, -1, -1].real / n_total
+
+
+def _pieces(rows: slice, block_s: float) -> list[tuple[int, int]]:
+    n_rows = rows.stop - rows.start
+    n_pieces = max(1, round(n_rows * block_s / PIECE_S))
+    return list(itertools.pairwise(rows.start + n_rows * n // n_pieces for n in range(n_pieces + 1)))
+
+
+@kernel("c16[2], f8[1], i8[2], i8, c16[4], f8[1], f8[1]")
+def _fill_scatters(
+    signals: np.ndarray,
+    weights: np.ndarray,
+    edges: np.ndarray,
+    n_pieces: int,
+    scatters: np.ndarray,
+    counts: np.ndarray,
+    floor: np.ndarray,
+) -> None:
+    """`scatters`[0, d, i, j] is the weighted sum over t of conj(`signals`[d, t + i]) x `signals`[d, t + j].
+
+    The other two, which start at zero, are what the means between the first `n_pieces` pairs of `edges`
+    explain of that, and the means between the rest. `counts` are the weights that those means have. A `floor`
+    on the diagonal keeps noise-free and empty directions finite.
+    """
+    n_lags = scatters.shape[2]
+    sums = np.empty(n_lags, np.complex128)
+    for d in range(len(signals)):
+        for i in range(n_lags):
+            for j in range(i, n_lags):
+                early, late, real, imag = signals[d, i:], signals[d, j:], 0.0, 0.0
+                for t in range(len(weights)):
+                    product = early[t].conjugate() * late[t]
+                    real, imag = real + weights[t] * product.real, imag + weights[t] * product.imag
+                scatters[0, d, i, j], scatters[0, d, j, i] = complex(real, imag), complex(real, -imag)
+        floor[d] = 1e-9 * scatters[0, d, -1, -1].real + 1e-30
+        for i in range(n_lags):
+            scatters[0, d, i, i] += floor[d]
+        for g in range(len(edges)):
+            for i in range(n_lags):
+                lagged, real, imag, total, squares = signals[d, i:], 0.0, 0.0, 1e-9, 0.0
+                for t in range(np.uint64(edges[g, 0]), np.uint64(edges[g, 1])):
+                    real, imag = real + weights[t] * lagged[t].real, imag + weights[t] * lagged[t].imag
+                    total, squares = total + weights[t], squares + weights[t] * weights[t]
+                sums[i], counts[g] = complex(real, imag) * total**-0.5, squares / total
+            for i in range(n_lags):
+                for j in range(n_lags):
+                    scatters[1 if g < n_pieces else 2, d, i, j] += sums[i].conjugate() * sums[j]
+
+
+@kernel("c16[3], c16[2], f8[1]")
+def _fill_predictor(scatter: np.ndarray, taps: np.ndarray, error: np.ndarray) -> None:
+    """The least-squares `taps` of order one or two for a `scatter` (direction, lag, lag), and their error."""
+    for d in range(len(scatter)):
+        own = scatter[d]
+        inverse = 1 / own[-2, -2].real
+        older, newer = 0j, own[-2, -1] * -inverse
+        error[d] = (own[-1, -1] + own[-1, -2] * newer).real
+        if len(own) > 2:
+            # What the older sample adds, once the newer one is known.
+            link = own[1, 0] * inverse
+            rest = own[0, 2] + own[0, 1] * newer
+            older = rest * (-1 / (own[0, 0] - own[0, 1] * link).real)
+            newer, error[d] = newer - link * older, error[d] + (rest.conjugate() * older).real
+        taps[0, d], taps[1, d] = older, newer

@@ -1,0 +1,61 @@
+"""The detector's kernels against their formulas in plain NumPy."""
+
+import numpy as np
+import pytest
+from scipy import signal
+
+from realtime_cpd.detection.autoregression import fit_autoregression
+from realtime_cpd.detection.span_sums import line_and_neighbours, whiten_innovations
+
+
+def complex_noise(rng, *shape):
+    return rng.normal(size=shape) + 1j * rng.normal(size=shape)
+
+
+@pytest.mark.parametrize(("n_directions", "n_times"), [(1, 8), (6, 40), (40, 12)])
+def test_innovations_are_whitened_as_by_the_cholesky_factor(n_directions, n_times):
+    rng = np.random.default_rng(n_directions)
+    signals = rng.normal(size=(n_directions,) * 2) @ complex_noise(rng, n_directions, 60) + 3
+    taps, residue = 0.3 * complex_noise(rng, 2, n_directions), complex_noise(rng, n_directions)
+    clean, white = np.arange(n_times) % 5 != 3, np.empty((n_directions, n_times), complex)
+
+    level = whiten_innovations(signals, taps, clean, 2.5, residue, 0.7, white)
+
+    filtered = [
+        signal.lfilter([1, newer, older], 1, row) for row, older, newer in zip(signals, *taps, strict=True)
+    ]
+    innovations = np.array(filtered)[:, -n_times:] * clean
+    covariance = np.atleast_2d(np.cov(innovations[:, clean])).real
+    assert level == pytest.approx(np.sort(covariance.diagonal())[n_directions // 2])
+    scatter = (clean.sum() - 1) * covariance + 2.5 * level * np.eye(n_directions)
+    factor = np.linalg.cholesky(scatter + np.outer(residue, residue.conj()).real)
+    np.testing.assert_allclose(white, 0.7 * np.linalg.solve(factor, innovations), atol=1e-10)
+
+
+def test_a_line_and_its_neighbours_are_bins_of_the_dft():
+    values, clean = complex_noise(np.random.default_rng(0), 5, 50) + 1, np.arange(30) % 7 != 0
+    bins = np.array([-2, -1, 1, 2])
+    waves = np.exp(-2j * np.pi * np.outer(bins, np.arange(30) / 30))
+    line, along = np.empty(5, complex), np.empty(30, complex)
+
+    power, near = line_and_neighbours(values, clean, waves, line, along)
+
+    span = values[:, -30:]
+    np.testing.assert_allclose(line, span[:, clean].sum(axis=1))
+    centred = (span - span[:, clean].mean(axis=1, keepdims=True)) * clean
+    assert power == pytest.approx(np.linalg.norm(line) ** 2)
+    assert near == pytest.approx(np.mean(np.abs(line.conj() @ np.fft.fft(centred)[:, bins]) ** 2))
+
+
+@pytest.mark.parametrize("true_taps", [(0, -0.6j), (0.3 + 0.2j, -0.9)])
+def test_an_autoregression_is_found_under_a_line_in_its_span(true_taps):
+    older, newer = true_taps
+    signals = signal.lfilter([1], [1, newer, older], complex_noise(np.random.default_rng(1), 3, 4000))
+    signals[:, 3000:] += 20
+    weights = np.ones(4000)
+    weights[2995:3005] = 0
+
+    taps, innovation, _ = fit_autoregression(signals, weights, [slice(3000, 4000)], 0.1, 2 if older else 1)
+
+    np.testing.assert_allclose(taps.T, [true_taps] * 3, atol=0.05)
+    np.testing.assert_allclose(innovation, 2, rtol=0.06)
