@@ -5,37 +5,71 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from realtime_cpd.detection.parameters import NARROWEST_GAIN, PIECE_S
+from realtime_cpd.detection.parameters import EDGE_LOG_ODDS, NARROWEST_GAIN, PIECE_S
 from realtime_cpd.jit import kernel
 
 N_LAGS = 2
 
 
 def fit_autoregression(
-    signals: np.ndarray, weights: np.ndarray, spans: Sequence[slice], block_s: float, order: int
+    signals: np.ndarray, weights: np.ndarray, spans: Sequence[slice], block_s: float, may_be_narrow: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Of `signals` (direction, time): the taps (N_LAGS, direction), the innovations' variances, their own."""
-    weights = np.minimum(np.minimum(weights[order:], weights[:-order]), weights[order - 1 : -1])
+    """Of `signals` (direction, time): the taps (N_LAGS, direction), the innovations' variances, their own.
+
+    A rhythm over a noise floor needs two lags. Elsewhere the second would only add error, except on the edge
+    of a recording's own filter. There one lag sees too little noise at the line, and does so in most
+    directions, which tells it from a response.
+    """
     pieces = [piece for rows in spans for piece in _pieces(rows, block_s)]
-    edges = np.maximum(0, np.array([*pieces, *((rows.start, rows.stop) for rows in spans)], np.int64) - order)
+    edges = np.array([*pieces, *((rows.start, rows.stop) for rows in spans)], np.int64)
+    narrowest_gain = NARROWEST_GAIN if may_be_narrow else 1.0
+    covariance, n_blocks = _covariance(signals, weights, edges, len(pieces), N_LAGS, narrowest_gain)
+    if not (may_be_narrow or _is_on_edge(covariance, n_blocks)):
+        covariance = _covariance(signals, weights, edges, len(pieces), 1, narrowest_gain)[0]
+    return *_predictor(covariance), covariance[:, -1, -1].real.copy()
+
+
+def _is_on_edge(covariance: np.ndarray, n_blocks: float) -> bool:
+    (taps, error), (one_tap, one_error) = _predictor(covariance), _predictor(covariance[:, 1:, 1:].copy())
+    is_noisier = _level(taps, error) > _level(one_tap, one_error)
+    is_better = n_blocks * (one_error - error) > EDGE_LOG_ODDS * one_error
+    return bool(np.count_nonzero(is_noisier & is_better) > max(1, len(error) / 2))
+
+
+def _covariance(
+    signals: np.ndarray,
+    weights: np.ndarray,
+    edges: np.ndarray,
+    n_pieces: int,
+    order: int,
+    narrowest_gain: float,
+) -> tuple[np.ndarray, float]:
+    """(direction, lag, lag), and how many samples that is worth. `edges` are the pieces', then the spans'."""
+    weights = np.minimum(np.minimum(weights[order:], weights[:-order]), weights[order - 1 : -1])
     total, of_pieces, of_spans = scatters = np.zeros((3, len(signals), order + 1, order + 1), complex)
     counts, floor = np.empty(len(edges)), np.empty(len(signals))
-    _fill_scatters(signals, weights, edges, len(pieces), scatters, counts, floor)
-    n_pieces, n_spans = sum(counts[: len(pieces)].tolist()), sum(counts[len(pieces) :].tolist())
+    _fill_scatters(signals, weights, np.maximum(0, edges - order), n_pieces, scatters, counts, floor)
+    n_means, n_spans = sum(counts[:n_pieces].tolist()), sum(counts[n_pieces:].tolist())
     within, between, n_total = total - of_pieces, of_pieces - of_spans, float(weights.sum()) + 1e-9
 
     # A mean took the noise's own share of that bin along. It is put back as the model expects it.
-    taps, error = np.empty((N_LAGS, len(signals)), complex), np.empty(len(signals))
-    _fill_predictor(within, taps, error)
-    level = np.minimum(
-        error / n_total / np.abs(1 + taps[0] + taps[1]) ** 2, within[:, -1, -1].real / max(n_pieces, 1e-9)
-    )
+    level = np.minimum(_level(*_predictor(within)) / n_total, within[:, -1, -1].real / max(n_means, 1e-9))
     # Means that differ from piece to piece show a narrow rhythm or, beyond any rhythm's, a changing response.
-    most = (NARROWEST_GAIN if order > 1 else 1.0) * (n_pieces - n_spans) * level
+    most = narrowest_gain * (n_means - n_spans) * level
     share = np.minimum(1, np.maximum(0, most / (between[:, -1, -1].real + floor)))
     scatter = within + share[:, None, None] * between + (n_spans * level)[:, None, None]
-    _fill_predictor(scatter, taps, error)
-    return taps, error / n_total, scatter[:, -1, -1].real / n_total
+    return scatter / n_total, n_total**2 / (float(weights.dot(weights)) + 1e-9)
+
+
+def _predictor(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    taps, error = np.empty((N_LAGS, len(covariance)), complex), np.empty(len(covariance))
+    _fill_predictor(covariance, taps, error)
+    return taps, error
+
+
+def _level(taps: np.ndarray, error: np.ndarray) -> np.ndarray:
+    """The model's spectrum at the line."""
+    return error / np.abs(1 + taps[0] + taps[1]) ** 2
 
 
 def _pieces(rows: slice, block_s: float) -> list[tuple[int, int]]:

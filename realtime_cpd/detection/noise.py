@@ -91,10 +91,9 @@ def fit_noise(
     groups = [slice(0, n_sources)] if may_be_narrow or not groups else groups
     for own in groups:
         filters[own, own], patterns[own, own] = _directions(weighted[own], smoothed[own], n_blocks)
-    # A rhythm over a noise floor needs two lags. Elsewhere the second would only add error.
-    order = N_LAGS if may_be_narrow else 1
     signals, spans = mixed(filters, sources), [band.rows(*span) for span in (*lit, *tested)]
-    taps, innovation, variance = fit_autoregression(signals, weights, spans, band.block_s, order)
+    taps, innovation, variance = fit_autoregression(signals, weights, spans, band.block_s, may_be_narrow)
+    order = N_LAGS if taps[0].any() else 1
     scales, n_together = np.sqrt(innovation), max(own.stop - own.start for own in groups)
     held_out = max(0.0, 1 - tested_weight / usual_weight)
     unlearnt = (UNLEARNT_ALPHA - 1) * _unlearnt_share(band, [*lit, *tested]) if may_be_narrow else 0.0

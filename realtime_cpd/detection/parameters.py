@@ -21,6 +21,7 @@ LINGER_S = 2.0  # tuned: people go on looking at a light after its trial
 LIT_WEIGHT = 0.15  # tuned: of lit stretches in the model, where no narrow rhythm is expected
 NARROWEST_GAIN = 20.0  # tuned: how far the narrowest alpha rises above what single pieces show of it
 BURSTINESS_S = 0.45  # tuned: alpha's power over a span has this relative variance, times the span
+EDGE_LOG_ODDS = 2.0  # tuned, on all people: for a second lag away from alpha, in most directions
 UNLEARNT_ALPHA = 2.0  # tuned: short trains alone, with their means left out, show half of alpha's peak
 SMOOTHING_S = 0.7  # tuned: directions are chosen for their power within about 0.7 Hz of the line
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.signal import lfilter
+from scipy.signal import butter, lfilter, sosfiltfilt
 
 from realtime_cpd import Channel, Engine, EngineSettings, Signal, Stimulus
 from realtime_cpd.detection.baseband import Narrowband, demodulate
@@ -47,6 +47,13 @@ def test_narrow_alpha_on_the_stimulus_frequency_is_not_entrained(n_channels):
     times = clock(120)
     samples = (pink(times) + narrow_alpha(times, 0.25, seed=n_channels))[:, -n_channels:]
     assert share(analyse(samples, times, [Stimulus(0, 10)], hop_s=1), "entrained") <= 0.03
+
+
+def test_a_harmonic_on_the_edge_of_a_recordings_own_low_pass_is_no_evidence():
+    times, trains = clock(300), [Stimulus(onset_s, 13, 4) for onset_s in range(10, 290, 7)]
+    samples = sosfiltfilt(butter(8, 40, fs=SFREQ, output="sos"), pink(times, 20, seed=1), axis=0)
+    trials = trials_of(engine_with(samples, times, trains, hop_s=1))
+    assert np.median([trial.harmonics[2].p_value for trial in trials]) > 0.3
 
 
 def test_the_false_alarm_rate_holds_at_the_default_hop_and_for_a_lenient_user():

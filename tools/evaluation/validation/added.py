@@ -12,10 +12,12 @@ from tools.evaluation.validation.resting import RestingPerson
 # What was measured, with its unit, and one person's value.
 Values = Iterator[tuple[str, str, float]]
 _STRONG, _WEAK, _THETA_HZ, _DEVICE_HZ = 1.0, 0.3, 6.3, 16.7
+# Its fundamental lies beside alpha, and its third harmonic on the edge of the recordings' own notch.
+_SLOPING_HZ = 15.0
 
 
 def added_figures(people: Sequence[RestingPerson]) -> Iterator[Figure]:
-    for experiment in (separation, on_alpha, standing_line):
+    for experiment in (separation, on_alpha, beside_alpha, standing_line):
         yield from summarised(experiment, people)
 
 
@@ -95,6 +97,15 @@ def on_alpha(person: RestingPerson) -> Values:
     )
     yield "when it ends unannounced, the state drops after", "s", float(dropped_s - off_s)
     yield "from 5 s after that end: entrained", "%", _entrained([r for r in results if r.time > off_s + 5])
+
+
+def beside_alpha(person: RestingPerson) -> Values:
+    """Where the person's spectrum is far from flat around the tested lines."""
+    for what, own in (("all channels", person), ("the last 8 channels", person.with_last_channels(8))):
+        results, trials = own.run(own.trains(_SLOPING_HZ, 5, 4, 7))
+        lit = [result for result in results if result.stim_hz]
+        yield f"no response, trains of 4 s at {_SLOPING_HZ:g} Hz, {what}: entrained", "%", _entrained(lit)
+        yield "their trials: entrained", "%", 100 * _mean([trial.verdict == "entrained" for trial in trials])
 
 
 def standing_line(person: RestingPerson) -> Values:

@@ -41,6 +41,12 @@ class RestingPerson:
         kept = self.times <= duration_s
         return replace(self, samples=self.samples[kept], times=self.times[kept])
 
+    def with_last_channels(self, n_channels: int) -> "RestingPerson":
+        described = replace(self.signal, channels=self.signal.channels[-n_channels:])
+        return replace(
+            self, signal=described, samples=self.samples[:, -n_channels:], pattern=self.pattern[-n_channels:]
+        )
+
     def trains(self, stim_hz: float, first_s: float, duration_s: float, period_s: float) -> list[Stimulus]:
         onsets_s = np.arange(first_s, self.times[-1] - duration_s - 1, period_s)
         return [Stimulus(float(onset_s), stim_hz, duration_s) for onset_s in onsets_s]

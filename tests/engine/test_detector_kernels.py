@@ -55,7 +55,17 @@ def test_an_autoregression_is_found_under_a_line_in_its_span(true_taps):
     weights = np.ones(4000)
     weights[2995:3005] = 0
 
-    taps, innovation, _ = fit_autoregression(signals, weights, [slice(3000, 4000)], 0.1, 2 if older else 1)
+    taps, innovation, _ = fit_autoregression(signals, weights, [slice(3000, 4000)], 0.1, bool(older))
 
     np.testing.assert_allclose(taps.T, [true_taps] * 3, atol=0.05)
     np.testing.assert_allclose(innovation, 2, rtol=0.06)
+
+
+@pytest.mark.parametrize(("n_coloured", "has_second_lag"), [(8, True), (2, False)])
+def test_away_from_alpha_a_second_lag_is_taken_only_for_what_most_directions_show(n_coloured, has_second_lag):
+    signals = complex_noise(np.random.default_rng(2), 8, 400)
+    signals[:n_coloured] = signal.lfilter([1, 0, 0.4], 1, signals[:n_coloured])
+
+    taps = fit_autoregression(signals, np.ones(400), [slice(360, 400)], 0.1, may_be_narrow=False)[0]
+
+    assert taps[0].any() == has_second_lag
