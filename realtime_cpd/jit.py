@@ -2,7 +2,8 @@
 
 Compiling delays a user's first start. So a kernel is for work that NumPy would need many calls for on every
 hop, and keeps to plain loops: one assignment of an array to a slice takes seconds to compile, and an
-outer loop of a constant length is unrolled, and each copy optimised.
+outer loop of a constant length is unrolled, and each copy optimised. It fills the arrays that it is given,
+since returning one takes longer than many a kernel's work.
 """
 
 import ast

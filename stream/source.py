@@ -10,6 +10,8 @@ import numpy as np
 from stream.printable import printable
 
 OPERATOR_STREAM = "rtcpd-operator"  # the operator's actions, as markers in a recording
+# The service publishes each of these as `<prefix>-<kind>`.
+RESULT_STREAM_KINDS = ("markers", "codes", "features", "trials", "feedback")
 # From this rate on, a numeric marker stream is a sampled trigger line.
 MIN_LINE_SFREQ = 100.0
 

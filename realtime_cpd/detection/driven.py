@@ -81,10 +81,8 @@ def fit_driven(
     times_s, clean = band.times_s[rows], band.clean[rows]
     weights, kept = np.empty((2, len(fit.pattern)), complex)
     energy = _fill_filter(fit.pattern, fit.variance, noise.variance, noise.line_precision, weights, kept)
-    course, shape = (
-        band.values[rows].dot(mixed(noise.filters.T, weights[:, None]))[:, 0],
-        np.empty(len(times_s)),
-    )
+    course = band.values[rows].dot(mixed(noise.filters.T, weights[:, None])[:, 0])
+    shape = np.empty(len(times_s))
     mean = _fill_shape(shape, times_s, float(train.onset_s), float(train.end_s), course, clean)
     envelope = local_fit(course, shape, clean, band.block_s, fit.evidence.noise_scale / energy)
     return DrivenTerm(harmonic, band.freq_hz, train, fit.at_sensors(kept), times_s, envelope), mean

@@ -25,10 +25,8 @@ def local_fit(
     if noise is None:
         steps = np.diff(course)[clean[1:] & clean[:-1]]
         noise = float(np.median(np.abs(steps) ** 2)) if len(steps) else 1.0
-    factor, windows = (
-        np.empty(len(course), complex),
-        (_hann(round(ENVELOPE_S / block_s)), _hann(_QUICK_BLOCKS)),
-    )
+    windows = _hann(round(ENVELOPE_S / block_s)), _hann(_QUICK_BLOCKS)
+    factor = np.empty(len(course), complex)
     _fit_locally(course, shape, clean, windows, SUDDEN_CHANGE * noise, factor)
     return factor
 
@@ -54,11 +52,8 @@ def _fit_locally(
             real, imag, total, reach = 0.0, 0.0, 0.02, len(window) // 2
             for m in range(max(0, n - reach), min(len(course), n + reach + 1)):
                 weight = window[m - n + reach]
-                real, imag, total = (
-                    real + weight * rest[m].real,
-                    imag + weight * rest[m].imag,
-                    total + weight * squares[m],
-                )
+                real, imag = real + weight * rest[m].real, imag + weight * rest[m].imag
+                total += weight * squares[m]
             value = complex(real / total, imag / total)
             if step == 1:
                 size = ((real * real + imag * imag) / (total * total)) ** 2

@@ -19,10 +19,10 @@ from realtime_cpd.preprocessing.grid import GRID_SFREQ, Window, highest_usable_h
 from realtime_cpd.results import TrainAverage
 from realtime_cpd.settings import EngineSettings
 from realtime_cpd.signals import SensorType, Signal, channels_by_type
+from realtime_cpd.spectral.line_amplitude import above_noise, line_and_noise
 from realtime_cpd.spectral.whitening import Whitener, plain_coefficients
 from realtime_cpd.transforms.morlet_plan import morlet_plan, widened_band
 
-_NOISE_BINS = (-4, -3, -2, 2, 3, 4)
 _MAX_FREQUENCIES = 64
 _LEAST_LENGTH_SHARE = 0.75
 
@@ -128,16 +128,12 @@ def _steady_part(n_samples: int) -> slice:
 
 def _line_and_noise(window: Window, freq_hz: float) -> tuple[np.ndarray, dict[SensorType, np.ndarray]]:
     """Frequencies, and amplitudes as in `TrainAverage.train_bins`."""
-    steady = _steady_part(len(window.weights))
-    weights, bins = window.weights[steady], {}
-    freqs_hz = freq_hz + np.array((0, *_NOISE_BINS)) * GRID_SFREQ / len(weights)
-    waves = np.exp(-2j * np.pi * np.outer(freqs_hz, np.arange(len(weights)) / GRID_SFREQ)) * weights
+    steady, bins = _steady_part(len(window.weights)), {}
     for kind, samples in window.samples.items():
-        amplitudes = waves @ samples[steady] * (2 / (weights.sum() + 1e-9))
+        freqs_hz, amplitudes = line_and_noise(samples[steady], window.weights[steady], GRID_SFREQ, freq_hz)
         bins[kind] = np.where(window.good[kind], (amplitudes.real, amplitudes.imag), np.nan)
     return freqs_hz, bins
 
 
 def _above_noise(bins: Mapping[SensorType, np.ndarray]) -> dict[SensorType, float]:
-    powers = {kind: np.nanmean((parts**2).sum(axis=0), axis=1) for kind, parts in bins.items()}
-    return {kind: float(np.sqrt(max(0.0, power[0] - np.median(power[1:])))) for kind, power in powers.items()}
+    return {kind: above_noise(real + 1j * imag) for kind, (real, imag) in bins.items()}

@@ -144,7 +144,7 @@ def _follow_direction(
     spatial: np.ndarray,
 ) -> None:
     """A few steps of power iteration, after a nudge toward the strongest coordinate. Fills `spatial`."""
-    strongest, trace, product = 0, 1e-100, spatial
+    strongest, trace, product = 0, 1e-100, spatial  # as scratch, until it is filled
     for s in range(len(direction)):
         strongest = s if scatter[s, s] > scatter[strongest, strongest] else strongest
         trace += scatter[s, s]

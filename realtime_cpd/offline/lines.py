@@ -7,8 +7,7 @@ from realtime_cpd.bands import near_mains
 from realtime_cpd.detection.averages import average_p_values
 from realtime_cpd.offline.epoching import Band
 from realtime_cpd.preprocessing.grid import GRID_SFREQ, highest_usable_hz
-
-_NOISE_BINS = (-4, -3, -2, 2, 3, 4)
+from realtime_cpd.spectral.line_amplitude import above_noise, line_and_noise
 
 
 def line_p_value(
@@ -27,7 +26,4 @@ def line_p_value(
 
 def line_amplitude(samples: np.ndarray, sfreq: float, freq_hz: float) -> float:
     """The RMS over channels of the amplitude at `freq_hz`, less the noise of the neighbouring bins."""
-    cycles = freq_hz / sfreq + np.array((0, *_NOISE_BINS)) / len(samples)
-    amplitudes = np.exp(-2j * np.pi * np.outer(cycles, np.arange(len(samples)))) @ samples * 2 / len(samples)
-    power = np.mean(np.abs(amplitudes) ** 2, axis=1)
-    return float(np.sqrt(max(power[0] - np.median(power[1:]), 0)))
+    return above_noise(line_and_noise(samples, np.ones(len(samples)), sfreq, freq_hz)[1])

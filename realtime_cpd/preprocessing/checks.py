@@ -42,7 +42,7 @@ def checked_chunk(
 
 @kernel("f8[1]")
 def _are_in_range(times: np.ndarray) -> bool:
-    for n in range(len(times)):  # noqa: SIM110
-        if not abs(times[n]) < _MAX_TIME_S:
-            return False
-    return True
+    n_in_range = 0
+    for n in range(len(times)):
+        n_in_range += abs(times[n]) < _MAX_TIME_S
+    return n_in_range == len(times)

@@ -8,7 +8,7 @@ from realtime_cpd.settings import MIN_SFREQ
 from stream.channels.labels import Role, is_brain_type, role_of, role_of_word, sensor_type_of
 from stream.channels.selection import channel_names, match_channels, unknown_channels_message
 from stream.settings import OutputSettings, Settings
-from stream.source import OPERATOR_STREAM, StreamSpec
+from stream.source import OPERATOR_STREAM, RESULT_STREAM_KINDS, StreamSpec
 
 
 @dataclass(frozen=True)
@@ -142,11 +142,7 @@ def _with_wanted_channels(signals: list[int], specs: Sequence[StreamSpec], setti
 def is_own_output(spec: StreamSpec, settings: Settings) -> bool:
     """The service's own results, which name frequencies and must never come back as its input."""
     prefixes = (settings.output.prefix, OutputSettings().prefix)
-    return any(
-        spec.name == f"{prefix}-{kind}"
-        for prefix in prefixes
-        for kind in ("markers", "codes", "features", "trials", "feedback")
-    )
+    return any(spec.name == f"{prefix}-{kind}" for prefix in prefixes for kind in RESULT_STREAM_KINDS)
 
 
 def _ambiguous(specs: Sequence[StreamSpec], rivals: Sequence[int]) -> InputError:

@@ -9,11 +9,10 @@ from typing import Any
 from realtime_cpd.errors import InputError
 from stream.lsl.library import load_pylsl
 from stream.parsing.stream_xml import spec_from_xml
-from stream.source import StreamSpec
+from stream.source import RESULT_STREAM_KINDS, StreamSpec
 
 CONNECT_S = 2.0
 _FORGET_S = 3.0
-_RESULT_STREAMS = ("-features", "-codes", "-trials", "-feedback")
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,10 +79,10 @@ def _describe(info: Any) -> ResolvedStream | None:
 def _in_order(streams: list[ResolvedStream]) -> list[ResolvedStream]:
     """Our own results come last, so that the numbers of `rtcpd streams` hold once a run has added them."""
     ours = {
-        found.spec.name.removesuffix("-codes") + kind
+        found.spec.name.removesuffix("codes") + kind
         for found in streams
         if found.spec.name.endswith("-codes")
-        for kind in ("-markers", *_RESULT_STREAMS)
+        for kind in RESULT_STREAM_KINDS
     }
     return sorted(
         streams, key=lambda f: (f.spec.name in ours, f.spec.name, f.spec.source_id, f.hostname, f.uid)

@@ -1,0 +1,21 @@
+"""A line's amplitude, less the noise that its neighbouring bins show."""
+
+import numpy as np
+
+# The line's own bin comes first. The next ones to it are left out, since a line that wavers fills them.
+_BINS = np.array((0, -4, -3, -2, 2, 3, 4))
+
+
+def line_and_noise(
+    samples: np.ndarray, weights: np.ndarray, sfreq: float, freq_hz: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The bins' frequencies, and the complex amplitudes (bin, channel) of `samples` (time, channel) there."""
+    freqs_hz = freq_hz + _BINS * sfreq / len(weights)
+    waves = np.exp(-2j * np.pi * np.outer(freqs_hz, np.arange(len(weights)) / sfreq)) * weights
+    return freqs_hz, waves @ samples * (2 / (weights.sum() + 1e-9))
+
+
+def above_noise(amplitudes: np.ndarray) -> float:
+    """The RMS over the channels that are not NaN."""
+    power = np.nanmean(np.abs(amplitudes) ** 2, axis=1)
+    return float(np.sqrt(max(0.0, power[0] - np.median(power[1:]))))
