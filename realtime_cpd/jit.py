@@ -2,8 +2,8 @@
 
 Compiling delays a user's first start. So a kernel is for work that NumPy would need many calls for on every
 hop, and keeps to plain loops: one assignment of an array to a slice takes seconds to compile, and an
-outer loop of a constant length is unrolled, and each copy optimised. It fills the arrays that it is given,
-since returning one takes longer than many a kernel's work.
+outer loop of a constant length is unrolled, and each copy optimised. It fills arrays that it is given,
+scratch too, unless it needs `np.dot`: making one slows the compiler, and returning one slows every call.
 """
 
 import ast
@@ -34,11 +34,12 @@ _modules_with_kernels: set[str] = set()
 _kernels: list[tuple[Any, tuple[Any, ...]]] = []
 
 
-def kernel(signature: str) -> Callable[[Function], Function]:
+def kernel(signature: str, *, is_optional: bool = False) -> Callable[[Function], Function]:
     """Compile on first use, release the GIL, and cache on disk where a folder is writable.
 
     `signature` has the arguments' types in numba's short names, so that the kernel can be compiled
     beforehand: "f4[2], (f8, i8)" is a C-ordered float32 matrix, and a tuple of a float and an int.
+    `compile_all` leaves out one that `is_optional`, since most users never need it.
     """
 
     def decorate(function: Function) -> Function:
@@ -46,13 +47,17 @@ def kernel(signature: str) -> Callable[[Function], Function]:
         # numba names the cache file after the function, and itself notices changes in one source file only.
         function.__qualname__ += f"_{_fingerprint(function.__module__):08x}"
         # Counting references to arrays takes time to compile, and is needed only where some are made.
-        options = _OPTIONS | {"nogil": True, "_nrt": not _ALLOCATING.isdisjoint(function.__code__.co_names)}
+        allocates = not _ALLOCATING.isdisjoint(function.__code__.co_names)
+        options = _OPTIONS | {"nogil": True, "_nrt": allocates}
         njit: Any = numba.njit
         try:
             compiled = njit(cache=True, **options)(function)
         except RuntimeError:
             compiled = njit(**options)(function)
-        _kernels.append((compiled, tuple(_numba_type(ast.parse(f"({signature},)", mode="eval").body))))
+        types = tuple(_numba_type(ast.parse(f"({signature},)", mode="eval").body))
+        if not is_optional:
+            # Those come first, so that only one of two processes compiles numba's own `dot` and `empty`.
+            _kernels.insert(0 if allocates else len(_kernels), (compiled, types))
         return cast(Function, compiled)
 
     return decorate

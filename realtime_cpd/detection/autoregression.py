@@ -47,8 +47,8 @@ def _covariance(
     """(direction, lag, lag), and how many samples that is worth. `edges` are the pieces', then the spans'."""
     weights = np.minimum(np.minimum(weights[order:], weights[:-order]), weights[order - 1 : -1])
     total, of_pieces, of_spans = scatters = np.zeros((3, len(signals), order + 1, order + 1), complex)
-    counts, floor = np.empty(len(edges)), np.empty(len(signals))
-    _fill_scatters(signals, weights, np.maximum(0, edges - order), n_pieces, scatters, counts, floor)
+    counts, floor, sums = np.empty(len(edges)), np.empty(len(signals)), np.empty(order + 1, complex)
+    _fill_scatters(signals, weights, np.maximum(0, edges - order), n_pieces, scatters, counts, floor, sums)
     n_means, n_spans = sum(counts[:n_pieces].tolist()), sum(counts[n_pieces:].tolist())
     within, between, n_total = total - of_pieces, of_pieces - of_spans, float(weights.sum()) + 1e-9
 
@@ -78,7 +78,7 @@ def _pieces(rows: slice, block_s: float) -> list[tuple[int, int]]:
     return list(itertools.pairwise(rows.start + n_rows * n // n_pieces for n in range(n_pieces + 1)))
 
 
-@kernel("c16[2], f8[1], i8[2], i8, c16[4], f8[1], f8[1]")
+@kernel("c16[2], f8[1], i8[2], i8, c16[4], f8[1], f8[1], c16[1]")
 def _fill_scatters(
     signals: np.ndarray,
     weights: np.ndarray,
@@ -87,15 +87,15 @@ def _fill_scatters(
     scatters: np.ndarray,
     counts: np.ndarray,
     floor: np.ndarray,
+    sums: np.ndarray,
 ) -> None:
     """`scatters`[0, d, i, j] is the weighted sum over t of conj(`signals`[d, t + i]) x `signals`[d, t + j].
 
     The other two, which start at zero, are what the means between the first `n_pieces` pairs of `edges`
     explain of that, and the means between the rest. `counts` are the weights that those means have. A `floor`
-    on the diagonal keeps noise-free and empty directions finite.
+    on the diagonal keeps noise-free and empty directions finite. `sums` (lag,) is scratch.
     """
     n_lags = scatters.shape[2]
-    sums = np.empty(n_lags, np.complex128)
     for d in range(len(signals)):
         for i in range(n_lags):
             for j in range(i, n_lags):

@@ -32,16 +32,17 @@ class DrivenTerm:
 
     def wave(self, first_s: float, last_s: float, n_times: int) -> np.ndarray:
         """The envelope times the carrier, at evenly spaced times."""
-        wave = np.empty(n_times, np.complex64)
-        self.fill_wave(wave, first_s, (last_s - first_s) / max(1, n_times - 1))
-        return wave
+        parts = np.empty((2, n_times), np.float32)
+        self.fill_wave(parts, first_s, (last_s - first_s) / max(1, n_times - 1))
+        return parts[0] + 1j * parts[1]
 
     def fill_wave(self, wave: np.ndarray, first_s: float, step_s: float) -> None:
+        """The same into `wave` (real and imaginary part, time)."""
         onset_s, end_s = float(self.train.onset_s), float(self.train.end_s)
         _fill_wave(wave, first_s, step_s, float(self.freq_hz), onset_s, end_s, self.times_s, self.envelope)
 
 
-@kernel("c8[1], f8, f8, f8, f8, f8, f8[1], c16[1]")
+@kernel("f4[2], f8, f8, f8, f8, f8, f8[1], c16[1]")
 def _fill_wave(
     wave: np.ndarray,
     first_s: float,
@@ -56,10 +57,10 @@ def _fill_wave(
     start, step = 2 * math.pi * freq_hz * (first_s + n_dark * step_s), 2 * math.pi * freq_hz * step_s
     carrier, turn = complex(math.cos(start), math.sin(start)), complex(math.cos(step), math.sin(step))
     later = 0
-    for n in range(len(wave)):
+    for n in range(wave.shape[1]):
         time_s = first_s + n * step_s
         if n < n_dark or time_s > end_s + RINGING_S:
-            wave[n] = 0
+            wave[0, n] = wave[1, n] = 0
             continue
         while later < len(knots_s) and knots_s[later] <= time_s:
             later += 1
@@ -67,7 +68,8 @@ def _fill_wave(
         if 0 < later < len(knots_s):
             share = (time_s - knots_s[later - 1]) / (knots_s[later] - knots_s[later - 1])
             value += share * (envelope[later] - value)
-        wave[n], carrier = value * carrier * _shape(time_s, onset_s, end_s), carrier * turn
+        value, carrier = value * carrier * _shape(time_s, onset_s, end_s), carrier * turn
+        wave[0, n], wave[1, n] = value.real, value.imag
 
 
 def fit_driven(

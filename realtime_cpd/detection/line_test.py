@@ -23,7 +23,7 @@ from realtime_cpd.detection.parameters import (
     SMALLEST_P,
     WAVERING,
 )
-from realtime_cpd.detection.span_sums import line_and_neighbours, whiten_innovations
+from realtime_cpd.detection.span_sums import line_and_neighbours, whitened_innovations
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,8 +147,8 @@ class LineTest:
             left = left * math.sqrt(2 * n_pooled * (residue.noise + n_blocks * residue.error) / unbiased)
         inflation = self._inflation * (1 + n_directions * n_blocks / (2 * n_pooled**2))
         scale = math.sqrt(n_pooled / (unbiased * inflation * n_blocks))
-        white, waves = np.empty((n_directions, len(clean)), complex), _neighbour_waves(len(clean))
-        level = whiten_innovations(signals, self.noise.taps, clean, n_prior / unbiased, left, scale, white)
+        white, level = whitened_innovations(signals, self.noise.taps, clean, n_prior / unbiased, left, scale)
+        waves = _neighbour_waves(len(clean))
         line, along = np.empty(n_directions, complex), np.empty(len(clean), complex)
         power, near = line_and_neighbours(white, clean, waves, line, along)
         in_phase, near = along.real * math.sqrt(n_blocks / (power + 1e-30)), near / (power + 1e-30)

@@ -139,9 +139,10 @@ def describe_response(
     factor = scale * cmath.exp(2j * math.pi * freq_hz * onset_s) / filter_gain(freq_hz)
     amplitude, maps, phases, is_clear = {}, {}, [], evidence.p_value < LEARN_P_VALUE
     for kind, own in basis.channels.items():
-        maps[kind] = np.empty(own.stop - own.start)
+        good, parts = basis.good[own], np.zeros((3, own.stop - own.start))
+        maps[kind] = np.empty(len(good))
         amplitude[kind], phase = _fill_map(
-            maps[kind], fit.pattern, fit.variance, is_clear, abs(factor), patterns, own.start, basis.good[own]
+            maps[kind], fit.pattern, fit.variance, is_clear, abs(factor), patterns, own.start, good, parts
         )
         phases.append(cmath.phase(cmath.rect(1, phase) * factor))
     offsets_hz, excess = fit.test.excess_around(evidence)
@@ -158,7 +159,7 @@ def describe_response(
     )
 
 
-@kernel("f8[1], c16[1], f8[1], b1, f8, f8[2], i8, b1[1]")
+@kernel("f8[1], c16[1], f8[1], b1, f8, f8[2], i8, b1[1], f8[2]")
 def _fill_map(
     values: np.ndarray,
     pattern: np.ndarray,
@@ -168,8 +169,12 @@ def _fill_map(
     at_sensors: np.ndarray,
     first: int,
     good: np.ndarray,
+    parts: np.ndarray,
 ) -> tuple[float, float]:
-    """Of the channels from `first` on in `at_sensors` (direction, channel). Returns their RMS and phase."""
+    """Of the channels from `first` on in `at_sensors` (direction, channel). Returns their RMS and phase.
+
+    `parts` (3, channel) is scratch, and starts at zero.
+    """
     # One phase for all sensors, unless the data insist on more: half the noise lies in the other phase.
     cross = difference = energy = 0.0
     for d in range(len(pattern)):
@@ -180,7 +185,7 @@ def _fill_map(
     least_seen = len(pattern) / 2 + math.sqrt(2 * len(pattern))
     kept = 1 - least_seen / in_quadrature if in_quadrature > least_seen else 0.0
 
-    parts, noise, turn = np.zeros((3, len(values))), 0.0, complex(math.cos(phase), -math.sin(phase))
+    noise, turn = 0.0, complex(math.cos(phase), -math.sin(phase))
     for d in range(len(pattern)):
         turned, row = pattern[d] * turn, at_sensors[d, first:]
         # A strong rhythm can drown the power less its noise. The directions that show it clearly set a floor.

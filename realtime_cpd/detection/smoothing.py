@@ -26,31 +26,28 @@ def local_fit(
         steps = np.diff(course)[clean[1:] & clean[:-1]]
         noise = float(np.median(np.abs(steps) ** 2)) if len(steps) else 1.0
     windows = _hann(round(ENVELOPE_S / block_s)), _hann(_QUICK_BLOCKS)
-    factor = np.empty(len(course), complex)
-    _fit_locally(course, shape, clean, windows, SUDDEN_CHANGE * noise, factor)
+    (factor, scratch), weights = np.empty((2, len(course)), complex), shape * clean
+    _fit_locally(course * weights, shape * weights, windows, SUDDEN_CHANGE * noise, factor, scratch)
     return factor
 
 
-@kernel("c16[1], f8[1], b1[1], (f8[1], f8[1]), f8, c16[1]")
+@kernel("c16[1], f8[1], (f8[1], f8[1]), f8, c16[1], c16[1]")
 def _fit_locally(
-    course: np.ndarray,
-    shape: np.ndarray,
-    clean: np.ndarray,
+    products: np.ndarray,
+    squares: np.ndarray,
     windows: tuple[np.ndarray, np.ndarray],
     sudden: float,
     factor: np.ndarray,
+    rest: np.ndarray,
 ) -> None:
     """Three weighted least-squares passes, each of what the last one leaves: slow, quick, and slow again."""
-    rest, squares = np.empty(len(course), np.complex128), np.empty(len(course))
-    for n in range(len(course)):
-        factor[n], squares[n] = 0, shape[n] * shape[n] * clean[n]
     for step in range(len(windows) + 1):
         window = windows[step % 2]
-        for n in range(len(course)):
-            rest[n] = course[n] * (shape[n] * clean[n]) - factor[n] * squares[n]
-        for n in range(len(course)):
+        for n in range(len(rest)):
+            rest[n] = products[n] - factor[n] * squares[n] if step else products[n]
+        for n in range(len(rest)):
             real, imag, total, reach = 0.0, 0.0, 0.02, len(window) // 2
-            for m in range(max(0, n - reach), min(len(course), n + reach + 1)):
+            for m in range(max(0, n - reach), min(len(rest), n + reach + 1)):
                 weight = window[m - n + reach]
                 real, imag = real + weight * rest[m].real, imag + weight * rest[m].imag
                 total += weight * squares[m]

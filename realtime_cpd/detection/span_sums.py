@@ -7,27 +7,43 @@ import numpy as np
 from realtime_cpd.jit import kernel
 
 
-@kernel("c16[2], c16[2], b1[1], f8, c16[1], f8, c16[2]")
-def whiten_innovations(
+def whitened_innovations(
     signals: np.ndarray,
     taps: np.ndarray,
     clean: np.ndarray,
     loading: float,
     residue: np.ndarray,
     scale: float,
+) -> tuple[np.ndarray, float]:
+    """`scale` times the `clean` innovations, whitened by their real scatter about the mean.
+
+    That scatter is raised by the `residue`'s, and by `loading` times its median variance, the second result.
+    """
+    white = np.empty((len(signals), len(clean)), complex)
+    rows = np.empty((len(signals), 2 * len(clean) + len(signals) + 4))
+    return white, _orthonormalise(signals, taps, clean, loading, residue, scale, rows, white)
+
+
+@kernel("c16[2], c16[2], b1[1], f8, c16[1], f8, f8[2], c16[2]")
+def _orthonormalise(
+    signals: np.ndarray,
+    taps: np.ndarray,
+    clean: np.ndarray,
+    loading: float,
+    residue: np.ndarray,
+    scale: float,
+    rows: np.ndarray,
     white: np.ndarray,
 ) -> float:
-    """Fill `white` with `scale` times the `clean` innovations, whitened by their real scatter about the mean.
+    """Gram-Schmidt on `rows` whitens as the scatter's Cholesky factor would, without forming it.
 
-    That scatter is raised by `loading` times its median variance, which is returned, and by the `residue`'s.
-    Gram-Schmidt on the rows whitens as the scatter's Cholesky factor would, without forming it.
+    Their columns are the residuals' two parts, the loading, the residue, and the mean, which only goes along.
     """
     n_directions, n_times = white.shape
     first, n_clean, n_counted = signals.shape[1] - n_times, 0, 2 * n_times + n_directions + 2
     for t in range(n_times):
         n_clean += clean[t]
-    # The columns: residuals, loading, residue, and the mean, which only goes along.
-    rows, energies = np.empty((n_directions, n_counted + 2)), np.empty(n_directions)
+    energies = rows[:, 2 * n_times]  # until the loading takes their place
     for d in range(n_directions):
         own, row, mean, energy = signals[d, first - 2 :], rows[d], 0j, 0.0
         for t in range(n_times):

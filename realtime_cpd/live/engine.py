@@ -45,7 +45,7 @@ class Engine:
 
     def __init__(self, signals: Sequence[Signal], settings: EngineSettings | None = None) -> None:
         self._build(tuple(signals), settings or EngineSettings())
-        compile_kernels()
+        compile_kernels(len(self._channels) > 1)
 
     def _build(self, signals: tuple[Signal, ...], settings: EngineSettings) -> None:
         checks.check_signals(signals, settings)
@@ -238,13 +238,15 @@ class Engine:
 
 
 @cache
-def compile_kernels() -> None:
-    """Compile or load every kernel. A made-up recording then spares the first real hop its set-up."""
+def compile_kernels(is_coupled: bool = False) -> None:
+    """Compile or load the kernels for one sensor type, or for several that are decomposed together.
+
+    A made-up recording then spares the first real hop its set-up.
+    """
     compile_all()
     engine = Engine.__new__(Engine)
-    engine._build(
-        (Signal(GRID_SFREQ, (Channel("a"), Channel("b"), Channel("c", "mag"))),), EngineSettings(hop_s=0.1)
-    )
+    channels = Channel("a"), Channel("b"), Channel("c", "mag" if is_coupled else "eeg")
+    engine._build((Signal(GRID_SFREQ, channels),), EngineSettings(hop_s=0.1))
     engine.add_stimulus(Stimulus(0.0, 15.0, 4.5))
     times = np.arange(to_samples(5.1)) / GRID_SFREQ
     rhythms = np.sin(2 * np.pi * np.outer(times, (15, 10, 10)))

@@ -76,8 +76,11 @@ class _BandSource:
         band = np.ascontiguousarray(sources.spectrum[bins, :n_sources].T).view(np.float32)
         maps = np.array(rhythms) if rhythms else np.empty((0, 0))
         parts, most_rise = self._from_spectrum.dot(band), _DOUBTFUL_RISE if is_doubtful else math.inf
-        _add_scatter(self._scatter, parts.dot(parts.T), maps, self._from_sensors, share, most_rise)
-        _follow_direction(self._scatter, self._direction, self._to_sensors, self._to_white, self.filter)
+        patterns = np.zeros((len(maps) + 1, n_sources))
+        _add_scatter(self._scatter, parts.dot(parts.T), maps, self._from_sensors, patterns, share, most_rise)
+        _follow_direction(
+            self._scatter, self._direction, self._to_sensors, self._to_white, self.filter, _POWER_STEPS
+        )
 
     def _change_coordinates(self, level: np.ndarray, background: Background) -> None:
         maps = background.mixing.astype(float) * level
@@ -95,25 +98,25 @@ class _BandSource:
         self._to_sensors = maps @ axes / gains
 
 
-@kernel("f8[2], f8[2], f8[2], f8[2], f8, f8")
+@kernel("f8[2], f8[2], f8[2], f8[2], f8[2], f8, f8")
 def _add_scatter(
     scatter: np.ndarray,
     newest: np.ndarray,
     maps: np.ndarray,
     from_sensors: np.ndarray,
+    patterns: np.ndarray,
     share: float,
     most_rise: float,
 ) -> None:
     """Blend a window's `newest` scatter in, with part of it moved onto the strongest tracked map.
 
-    Not if its trace is above `most_rise` times the old one.
+    Not if its trace is above `most_rise` times the old one. `patterns` is scratch, and starts at zero.
     """
     size, best, most, new_trace, old_trace = len(scatter), 0, 0.0, 0.0, 0.0
     for s in range(size):
         new_trace, old_trace = new_trace + newest[s, s], old_trace + scatter[s, s]
     if 0 < most_rise * old_trace < new_trace:
         return
-    patterns = np.zeros((len(maps) + 1, size))
     for m in range(len(maps)):
         pattern, power = patterns[m + 1], 0.0
         for c in range(maps.shape[1]):
@@ -135,13 +138,14 @@ def _add_scatter(
             scatter[s, other] += share * (blend - scatter[s, other])
 
 
-@kernel("f8[2], f8[1], f8[2], f8[2], f8[1]")
+@kernel("f8[2], f8[1], f8[2], f8[2], f8[1], i8")
 def _follow_direction(
     scatter: np.ndarray,
     direction: np.ndarray,
     to_sensors: np.ndarray,
     to_white: np.ndarray,
     spatial: np.ndarray,
+    n_steps: int,
 ) -> None:
     """A few steps of power iteration, after a nudge toward the strongest coordinate. Fills `spatial`."""
     strongest, trace, product = 0, 1e-100, spatial  # as scratch, until it is filled
@@ -150,7 +154,7 @@ def _follow_direction(
         trace += scatter[s, s]
     for s in range(len(direction)):
         direction[s] += 1e-3 * scatter[strongest, s] / trace
-    for _ in range(_POWER_STEPS):
+    for _ in range(n_steps):
         for s in range(len(direction)):
             product[s] = _dot(scatter[s], direction) / trace
         _normalise(product, direction)

@@ -75,12 +75,13 @@ def separate(
     if not terms:
         return Separation(sources, terms, dict.fromkeys(columns, 1.0), energies[2], newest_s)
     # Each term is two real parts: a course in time, and a map over the sources.
-    oldest_s, waves = newest_s - (n_samples - 1) / GRID_SFREQ, np.empty((len(terms), n_samples), np.complex64)
-    for term, wave in zip(terms, waves, strict=True):
-        term.fill_wave(wave, oldest_s, 1 / GRID_SFREQ)
-    maps, samples = _source_maps(tuple(terms), basis), sources.samples[-_N_OWN_SAMPLES:].copy()
+    oldest_s, maps = newest_s - (n_samples - 1) / GRID_SFREQ, _source_maps(tuple(terms), basis)
+    waves = np.empty((len(maps), n_samples), np.float32)
+    for n, term in enumerate(terms):
+        term.fill_wave(waves[2 * n : 2 * n + 2], oldest_s, 1 / GRID_SFREQ)
+    samples = sources.samples[-_N_OWN_SAMPLES:] - waves[:, -_N_OWN_SAMPLES:].T.dot(maps)
     courses = np.zeros((-(-len(maps) // _FFT_ROWS) * _FFT_ROWS, plan.n_fft), np.float32)
-    _subtract_in_time(waves, maps, sources.taper, samples, courses)
+    np.multiply(waves, sources.taper, out=courses[: len(maps), :n_samples])
     spectra, spectrum = fft.rfft(courses, overwrite_x=True), sources.spectrum.copy()
     edges = np.array([0, *[own.stop for own in columns.values()]], np.int64)
     _subtract_in_bins(
@@ -104,24 +105,6 @@ def _source_maps(terms: tuple[DrivenTerm, ...], basis: SourceBasis) -> np.ndarra
 def _bin_weights(plan: MorletPlan) -> np.ndarray:
     """What a whitened spectrum's power in each bin adds to the energy of its tensor."""
     return plan.bin_energy * tilt(plan)[:, 0] ** 2
-
-
-@kernel("c8[2], f4[2], f4[1], f4[2], f4[2]")
-def _subtract_in_time(
-    waves: np.ndarray, maps: np.ndarray, taper: np.ndarray, newest: np.ndarray, courses: np.ndarray
-) -> None:
-    """Take the terms out of the `newest` samples, and fill `courses` (part, time) with them, tapered."""
-    n_older = len(taper) - len(newest)
-    for t in range(len(waves)):
-        for n in range(len(taper)):
-            courses[2 * t, n], courses[2 * t + 1, n] = (
-                taper[n] * waves[t, n].real,
-                taper[n] * waves[t, n].imag,
-            )
-        for n in range(len(newest)):
-            real, imag = waves[t, n_older + n].real, waves[t, n_older + n].imag
-            for s in range(newest.shape[1]):
-                newest[n, s] -= real * maps[2 * t, s] + imag * maps[2 * t + 1, s]
 
 
 @kernel("c8[2], f4[2], f4[2], c8[2], i8[1], i8, f4[1], f8[3]")

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from realtime_cpd.jit import inlined, kernel
 from realtime_cpd.signals import SensorType
 from realtime_cpd.spectral.real_map import fill_real_map
 from realtime_cpd.spectral.whitening import Coefficients
+from realtime_cpd.transforms.morlet_plan import MorletPlan
 
 _SMALLEST_WEIGHT = 1e-3
 _PEAK_SMOOTHING_HZ, _PEAK_REACH_HZ = 0.3, 1.25
@@ -42,7 +44,7 @@ def describe(
     """
     plan, parts, mean_weights = fit.plan, [], [0.0, 0.0]
     spectra, by_bin = np.zeros((2, len(plan.freqs_hz))), np.zeros((2, 2, len(plan.bins_hz)))
-    expansions = plan.to_freqs, plan.to_times.view(np.float32), plan.wavelets
+    expansions = plan.to_freqs, plan.to_times.view(np.float32), _to_bins(plan)
     for kind, tensor in fit.tensors.items():
         courses, weights = np.empty((2, len(plan.times_s)), np.float32), tensor.weights.tolist()
         _add_signatures(tensor.freq, tensor.time, tensor.weights, *expansions, spectra, by_bin, courses)
@@ -50,7 +52,7 @@ def describe(
         mean_weights = [mean_weights[0] + share * weights[0], mean_weights[1] + share * weights[1]]
         parts.append((kind, tensor, weights, courses))
 
-    terms = []
+    terms, scratch = [], np.empty((4, max(map(len, good.values()))))
     for r in (0, 1) if mean_weights[0] >= mean_weights[1] else (1, 0):
         if not max([weights[r] for _, _, weights, _ in parts]) > _SMALLEST_WEIGHT:
             continue
@@ -60,10 +62,17 @@ def describe(
         for kind, tensor, weights, courses in parts:
             maps[kind], time_courses[kind] = np.empty(len(good[kind])), courses[r]
             amplitude, gains = weights[r] * tensor.norm / unit_norm, source.gains[kind][peak]
-            _fill_map(maps[kind], tensor.channel[r], amplitude, gains, source.mixing[kind], good[kind])
+            _fill_map(
+                maps[kind], tensor.channel[r], amplitude, gains, source.mixing[kind], good[kind], scratch
+            )
         is_rhythm = abs(plan.freqs_hz.item(top) / freq_hz - 1) < _AGREEMENT
         terms.append(Term(freq_hz, mean_weights[r], spectrum, maps, time_courses, is_rhythm))
     return terms
+
+
+@lru_cache(maxsize=4)
+def _to_bins(plan: MorletPlan) -> np.ndarray:
+    return plan.wavelets.T.copy()
 
 
 @kernel("c16[2], c16[2], f8[1], f4[2], f4[2], f4[2], f8[2], f8[3], f4[2]")
@@ -73,7 +82,7 @@ def _add_signatures(
     weights: np.ndarray,
     to_freqs: np.ndarray,
     to_times: np.ndarray,
-    wavelets: np.ndarray,
+    to_bins: np.ndarray,
     spectra: np.ndarray,
     by_bin: np.ndarray,
     courses: np.ndarray,
@@ -83,18 +92,15 @@ def _add_signatures(
     `by_bin` has the time signature's power, and then only as far as the frequency signature overlaps the
     wavelets there: elsewhere it explains nothing.
     """
-    freq_rows, time_rows = (
-        np.empty((4, freq.shape[1]), np.float32),
-        np.empty((4, 2 * time.shape[1]), np.float32),
-    )
+    # Each term has two columns, for its real and its imaginary part.
+    freqs, times = np.empty((freq.shape[1], 4), np.float32), np.empty((2 * time.shape[1], 4), np.float32)
     for r in range(len(weights)):
         for d in range(freq.shape[1]):
-            freq_rows[2 * r, d], freq_rows[2 * r + 1, d] = freq[r, d].real, freq[r, d].imag
+            freqs[d, 2 * r], freqs[d, 2 * r + 1] = freq[r, d].real, freq[r, d].imag
         for k in range(time.shape[1]):
-            time_rows[2 * r, 2 * k] = time_rows[2 * r + 1, 2 * k + 1] = time[r, k].real
-            time_rows[2 * r, 2 * k + 1], time_rows[2 * r + 1, 2 * k] = -time[r, k].imag, time[r, k].imag
-    in_freqs, in_times = np.dot(freq_rows, to_freqs.T), np.dot(time_rows, to_times.T)
-    in_bins = np.dot(freq_rows, wavelets)
+            times[2 * k, 2 * r] = times[2 * k + 1, 2 * r + 1] = time[r, k].real
+            times[2 * k + 1, 2 * r], times[2 * k, 2 * r + 1] = -time[r, k].imag, time[r, k].imag
+    in_freqs, in_times, in_bins = np.dot(to_freqs, freqs), np.dot(to_times, times), np.dot(to_bins, freqs)
     for r in range(len(weights)):
         for f in range(len(to_freqs)):
             spectra[r, f] += weights[r] * math.sqrt(_power(in_freqs, r, f))
@@ -112,7 +118,7 @@ def _add_signatures(
 
 @inlined
 def _power(parts: np.ndarray, r: int, n: int) -> np.float32:
-    return parts[2 * r, n] * parts[2 * r, n] + parts[2 * r + 1, n] * parts[2 * r + 1, n]
+    return parts[n, 2 * r] * parts[n, 2 * r] + parts[n, 2 * r + 1] * parts[n, 2 * r + 1]
 
 
 @kernel("f8[1], f8[2], f4[1], f8[1]")
@@ -146,7 +152,7 @@ def _peaks(
     return moment / total, peak, top
 
 
-@kernel("f8[1], c16[1], f8, f4[1], f4[2], b1[1]")
+@kernel("f8[1], c16[1], f8, f4[1], f4[2], b1[1], f8[2]")
 def _fill_map(
     values: np.ndarray,
     channel: np.ndarray,
@@ -154,13 +160,15 @@ def _fill_map(
     gains: np.ndarray,
     mixing: np.ndarray,
     good: np.ndarray,
+    scratch: np.ndarray,
 ) -> None:
-    own, pattern = np.empty((2, len(channel))), np.empty((2, len(good)))
+    """`scratch` (4, sensor) takes both parts of the pattern in the tensor's channels, then in the sensors."""
     for s in range(len(channel)):
-        own[0, s], own[1, s] = channel[s].real * amplitude / gains[s], channel[s].imag * amplitude / gains[s]
+        gain = amplitude / gains[s]
+        scratch[0, s], scratch[1, s] = gain * channel[s].real, gain * channel[s].imag
     for c in range(len(good)):
-        real, imag = (0.0, 0.0) if len(mixing) else (own[0, c], own[1, c])
+        real, imag = (0.0, 0.0) if len(mixing) else (scratch[0, c], scratch[1, c])
         for s in range(mixing.shape[1]):
-            real, imag = real + mixing[c, s] * own[0, s], imag + mixing[c, s] * own[1, s]
-        pattern[0, c], pattern[1, c] = real, imag
-    fill_real_map(values, pattern[0], pattern[1], good)
+            real, imag = real + mixing[c, s] * scratch[0, s], imag + mixing[c, s] * scratch[1, s]
+        scratch[2, c], scratch[3, c] = real, imag
+    fill_real_map(values, scratch[2], scratch[3], good)

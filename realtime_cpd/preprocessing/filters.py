@@ -77,11 +77,10 @@ def _run_sections(samples: np.ndarray, codes: np.ndarray, sections: np.ndarray, 
                 sections[s, 3],
                 sections[s, 4],
             )
-            first, second = state[s, 0], state[s, 1]
             for c in range(len(row)):
-                value = b0 * row[c] + first[c]
-                first[c], second[c] = b1 * row[c] - a1 * value + second[c], b2 * row[c] - a2 * value
-                row[c] = value
+                given, first, second = row[c], state[s, 0, c], state[s, 1, c]
+                row[c] = value = b0 * given + first
+                state[s, 0, c], state[s, 1, c] = b1 * given - a1 * value + second, b2 * given - a2 * value
         worst = np.uint8(0)
         for c in range(len(row)):
             worst = max(worst, code[c])

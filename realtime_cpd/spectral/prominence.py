@@ -18,7 +18,8 @@ def prominence(sources: Sources, freq_hz: float) -> float:
     step_hz = sources.bins_hz.item(1)
     stride, half_width, near, far = _in_bins(step_hz)
     spectrum = np.ascontiguousarray(sources.spectrum[::stride])
-    return _prominence(spectrum, round(freq_hz / step_hz / stride), half_width, near, far)
+    scratch = np.empty((2, spectrum.shape[1]), np.complex64)
+    return _prominence(spectrum, round(freq_hz / step_hz / stride), half_width, near, far, scratch)
 
 
 @lru_cache(maxsize=16)
@@ -28,18 +29,20 @@ def _in_bins(step_hz: float) -> tuple[int, ...]:
     return stride, *(math.ceil(edge_hz / step_hz / stride) for edge_hz in (_PEAK_HZ, *_FLANK_HZ))
 
 
-@kernel("c8[2], i8, i8, i8, i8")
-def _prominence(spectrum: np.ndarray, centre: int, half_width: int, near: int, far: int) -> float:
+@kernel("c8[2], i8, i8, i8, i8, c8[2]")
+def _prominence(
+    spectrum: np.ndarray, centre: int, half_width: int, near: int, far: int, scratch: np.ndarray
+) -> float:
     band = spectrum[max(0, centre - half_width) : centre + half_width + 1]
-    direction = np.empty((2, band.shape[1]), np.complex64)
-    power = _leading_direction(band, direction[0], direction[1]) + 1e-30
+    direction = scratch[0]
+    power = _leading_direction(band, direction, scratch[1]) + 1e-30
     # The background is white only on average over frequency, so this direction's own flanks set its level.
     level = 1.0
     for side in (-1, 1):
         total, count = 1.0, 1
         for step in range(near, far + 1):
             if near <= 2 * (centre + side * step) < 2 * len(spectrum):
-                share = _along(direction[0], spectrum[centre + side * step])
+                share = _along(direction, spectrum[centre + side * step])
                 total, count = total + float(share.real * share.real + share.imag * share.imag), count + 1
         level *= math.sqrt(total / count)
     noise = math.sqrt(len(band) * max(1.0, level)) + math.sqrt(band.shape[1])

@@ -230,9 +230,9 @@ def _copy_tilted(
     spectrum: np.ndarray, first_bin: int, first_source: int, gain: np.ndarray, tensor: np.ndarray
 ) -> None:
     for k in range(len(tensor)):
-        row = spectrum[first_bin + k, first_source:]
         for c in range(tensor.shape[1]):
-            tensor[k, c] = complex(gain[k, 0] * row[c].real, gain[k, 0] * row[c].imag)
+            value = spectrum[np.uint64(first_bin + k), np.uint64(first_source + c)]
+            tensor[k, c] = complex(gain[k, 0] * value.real, gain[k, 0] * value.imag)
 
 
 def plain_coefficients(window: Window, plan: MorletPlan) -> Coefficients:

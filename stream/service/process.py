@@ -6,6 +6,7 @@ from pathlib import Path
 from realtime_cpd.errors import InputError
 from stream.child_process import Parent, start_child
 from stream.messages import Finished, Notice, Started, Update
+from stream.service.compiling import KernelCompiler
 from stream.service.jobs import Job, LiveJob, ReplayJob
 
 __all__ = ["LiveJob", "ReplayJob", "ServiceFeed", "start_service"]
@@ -58,6 +59,10 @@ def start_service(job: Job, loop_type: type | None = None) -> ServiceFeed:
 
 
 def _serve(parent: Parent, job: Job, loop_type: type | None) -> None:
-    from stream.service.serve import serve  # numba, which the parent need not load
+    compiler = KernelCompiler()
+    try:
+        from stream.service.serve import serve  # numba, which the parent need not load
 
-    serve(parent, job, loop_type)
+        serve(parent, job, compiler, loop_type)
+    finally:
+        compiler.stop()

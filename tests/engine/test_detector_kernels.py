@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 from realtime_cpd.detection.autoregression import fit_autoregression
-from realtime_cpd.detection.span_sums import line_and_neighbours, whiten_innovations
+from realtime_cpd.detection.span_sums import line_and_neighbours, whitened_innovations
 
 
 def complex_noise(rng, *shape):
@@ -17,9 +17,9 @@ def test_innovations_are_whitened_as_by_the_cholesky_factor(n_directions, n_time
     rng = np.random.default_rng(n_directions)
     signals = rng.normal(size=(n_directions,) * 2) @ complex_noise(rng, n_directions, 60) + 3
     taps, residue = 0.3 * complex_noise(rng, 2, n_directions), complex_noise(rng, n_directions)
-    clean, white = np.arange(n_times) % 5 != 3, np.empty((n_directions, n_times), complex)
+    clean = np.arange(n_times) % 5 != 3
 
-    level = whiten_innovations(signals, taps, clean, 2.5, residue, 0.7, white)
+    white, level = whitened_innovations(signals, taps, clean, 2.5, residue, 0.7)
 
     filtered = [
         signal.lfilter([1, newer, older], 1, row) for row, older, newer in zip(signals, *taps, strict=True)

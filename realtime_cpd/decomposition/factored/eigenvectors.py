@@ -90,10 +90,10 @@ def _extend_krylov_basis(
     for step in range(start, stop):
         product = krylov[step + 1]
         _multiply(gram, krylov[step], product)
-        for _ in range(2):
-            for earlier in range(step + 1):
-                share = _project_out(krylov[earlier], product)
-                tridiagonal[0, step] += share if earlier == step else 0.0
+        for turn in range(2 * (step + 1)):  # twice over all earlier vectors, against rounding
+            earlier = turn if turn <= step else turn - step - 1
+            share = _project_out(krylov[earlier], product)
+            tridiagonal[0, step] += share if earlier == step else 0.0
         tridiagonal[1, step] = _normalise(product)
         if tridiagonal[1, step] <= 1e-6 * tridiagonal[0, 0]:
             return step + 1, True

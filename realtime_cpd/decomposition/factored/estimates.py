@@ -56,7 +56,8 @@ class Estimator:
         weights = np.empty((len(bases), 2))
         _fill_pencils(bases, partial, sizes, self._pencils, self._pivots)
         _diagonalise(self._pencils, self._pivots, transforms)
-        _fit_shared_factor(partial, self._n_freqs, transforms, self._scratch)
+        if len(bases) > 1:
+            _fit_shared_factor(partial, self._n_freqs, transforms, self._scratch)
         _choose(bases, partial, sizes, transforms, self._scratch, factors, explained)
         return factors, weights, explained, _normalise_and_match(factors, sizes, weights)
 
@@ -121,11 +122,12 @@ def _normal_equations(
         for n in range(size):
             upper, lower = c * partial[0, n] + d * partial[1, n], c * partial[2, n] + d * partial[3, n]
             target[r, n] = a * upper + b * lower
-    (a, b, c, d), (e, f, g, h) = inner_products(first, first, 2), inner_products(second, second, 2)
+    a, b, c, d = inner_products(first, first, len(first))
+    e, f, g, h = inner_products(second, second, len(second))
     return a * e, b * f, c * g, d * h
 
 
-@kernel("c16[4], i8, c16[5], c16[3]")
+@kernel("c16[4], i8, c16[5], c16[3]", is_optional=True)
 def _fit_shared_factor(partial: np.ndarray, size: int, transforms: np.ndarray, scratch: np.ndarray) -> None:
     """Fit one frequency factor, `scratch[0]`, to all tensors, once their terms agree in order and scale."""
     shared, target, alone, reference = scratch[0], scratch[1], scratch[2], scratch[3]
@@ -176,7 +178,7 @@ def _choose(
             size = sizes[i, fitted]
             a, b, c, d = gram = _normal_equations(partial[i, fitted], transform, fitted, target, size)
             solution, rows = inverse(gram), target
-            if fitted == FREQ:  # Only the shared factor's two weights are free.
+            if fitted == FREQ and len(bases) > 1:  # Only the shared factor's two weights are free.
                 (e, f, g, h), fit = inner_products(shared, shared, size), inner_products(shared, target, size)
                 weights = times(inverse((a * e, b * f, c * g, d * h)), (fit[0], 0j, fit[3], 0j))
                 solution, rows = (weights[0], 0j, 0j, weights[2]), shared

@@ -31,7 +31,7 @@ class FactoredTensor:
         self._plan = plan
         self._parts: np.ndarray = np.empty(0)
         self._time = self._channel = self._parts
-        self.norm = 0.0
+        self._power, self.norm = np.empty(len(plan.bins_hz)), 0.0
 
     def update(self, coefficients: np.ndarray, shift_s: float | None, bin_power: np.ndarray) -> None:
         """Take a window that is `shift_s` later, or None to start cold.
@@ -40,11 +40,10 @@ class FactoredTensor:
         """
         plan, values = self._plan, np.ascontiguousarray(coefficients, np.complex64)
         self._parts = parts = values.view(np.float32)
-        self.norm = norm = _add_power(parts, plan.bin_energy, bin_power)
+        self.norm = norm = _add_power(parts, plan.bin_energy, bin_power, self._power)
         if shift_s is not None:
             _turn(self._time, _time_shift(plan, round(shift_s, 6)))
-        gram = np.empty(plan.overlap.shape, np.float32)
-        _fill_time_gram(parts, 1 / norm, plan.overlap, gram)
+        gram = _time_gram(parts, 1 / norm, plan.overlap)
         self._time = _leading_vectors(gram, None if shift_s is None else self._time)
         multiply = partial(_channel_product, parts, plan.bin_energy, 1 / norm)
         if shift_s is None or not refine(multiply, self._channel):
@@ -74,10 +73,10 @@ def _turn(vectors: np.ndarray, phasors: np.ndarray) -> None:
             vectors[r, 0, k], vectors[r, 1, k] = value.real, value.imag
 
 
-@kernel("f4[2], f4[1], f8[1]")
-def _add_power(parts: np.ndarray, bin_energy: np.ndarray, bin_power: np.ndarray) -> float:
-    """Returns the tensor's norm."""
-    power, total = np.empty(len(parts)), 0.0
+@kernel("f4[2], f4[1], f8[1], f8[1]")
+def _add_power(parts: np.ndarray, bin_energy: np.ndarray, bin_power: np.ndarray, power: np.ndarray) -> float:
+    """Returns the tensor's norm. `power` is scratch."""
+    total = 0.0
     for k in range(len(parts)):
         own = 0.0
         for c in range(parts.shape[1]):
@@ -89,28 +88,29 @@ def _add_power(parts: np.ndarray, bin_energy: np.ndarray, bin_power: np.ndarray)
     return norm
 
 
-@kernel("f4[2], f8, f4[2], f4[2]")
-def _fill_time_gram(parts: np.ndarray, scale: float, overlap: np.ndarray, gram: np.ndarray) -> None:
+@kernel("f4[2], f8, f4[2]")
+def _time_gram(parts: np.ndarray, scale: float, overlap: np.ndarray) -> np.ndarray:
     """Two bins meet as far as they share wavelets."""
     turned, gain = np.empty((parts.shape[1], len(parts)), np.float32), np.float32(scale)
     for c in range(0, parts.shape[1], 2):
         for k in range(len(parts)):
             real, imag = gain * parts[k, c], gain * parts[k, c + 1]
             turned[c, k], turned[c + 1, k] = gain * (real - imag), gain * (imag + real)
-    np.dot(parts, turned, gram)
+    gram = np.dot(parts, turned)
     flat, weights = gram.reshape(gram.size), overlap.reshape(gram.size)
     for n in range(len(flat)):
         flat[n] *= weights[n]
+    return gram
 
 
 @inlined
-def _interleave(vectors: np.ndarray, scale: float, rows: np.ndarray) -> None:
-    """So that `rows` @ `parts`.T holds both parts of each bin times each conjugate vector."""
-    for r in range(len(rows) // 2):
-        for c in range(vectors.shape[2]):
+def _interleave(vectors: np.ndarray, scale: float, columns: np.ndarray) -> None:
+    """So that `parts` @ `columns` holds both parts of each bin times each conjugate vector."""
+    for c in range(vectors.shape[2]):
+        for r in range(columns.shape[1] // 2):
             real, imag = scale * vectors[r, 0, c], scale * vectors[r, 1, c]
-            rows[2 * r, 2 * c], rows[2 * r, 2 * c + 1] = real, imag
-            rows[2 * r + 1, 2 * c], rows[2 * r + 1, 2 * c + 1] = -imag, real
+            columns[2 * c, 2 * r], columns[2 * c + 1, 2 * r] = real, imag
+            columns[2 * c, 2 * r + 1], columns[2 * c + 1, 2 * r + 1] = -imag, real
 
 
 @inlined
@@ -126,12 +126,12 @@ def _channel_product(
     parts: np.ndarray, bin_energy: np.ndarray, scale: float, vectors: np.ndarray, product: np.ndarray
 ) -> None:
     """The channels' Gram matrix times `vectors`. For a step or two it does not pay to form it."""
-    rows = np.empty((2 * len(vectors), parts.shape[1]), np.float32)
-    _interleave(vectors, scale, rows)
-    weights = np.dot(rows, parts.T)
-    for r in range(len(weights)):
-        for k in range(len(parts)):
-            weights[r, k] *= bin_energy[k]
+    columns = np.empty((parts.shape[1], 2 * len(vectors)), np.float32)
+    _interleave(vectors, scale, columns)
+    by_bin, weights = np.dot(parts, columns), np.empty((2 * len(vectors), len(parts)), np.float32)
+    for k in range(len(parts)):
+        for r in range(len(weights)):
+            weights[r, k] = by_bin[k, r] * bin_energy[k]
     sums = np.dot(weights, parts)
     for r in range(len(vectors)):
         for c in range(vectors.shape[2]):
@@ -154,23 +154,23 @@ def _contract(
         for r in range(rank):
             for n in range(vectors[mode].shape[2]):
                 bases[mode, r, n] = complex(vectors[mode][r, 0, n], vectors[mode][r, 1, n])
-    rows = np.empty((2 * rank, parts.shape[1]), np.float32)
-    _interleave(channel, scale, rows)
-    by_freq, by_channel = np.dot(freq[:2].reshape(4, len(wavelets)), wavelets), np.dot(rows, parts.T)
-    for_freq, for_channel = np.empty((8, len(parts)), np.float32), np.empty((8, len(parts)), np.float32)
+    columns = np.empty((parts.shape[1], 2 * rank), np.float32)
+    _interleave(channel, scale, columns)
+    by_freq, by_channel = np.dot(freq.reshape(2 * len(freq), len(wavelets)), wavelets), np.dot(parts, columns)
+    for_freq, for_channel = np.empty((len(parts), 8), np.float32), np.empty((8, len(parts)), np.float32)
     for pair in range(n_pairs):
         r, s = pair // 2, pair % 2
         for k in range(len(parts)):
             in_freq = complex(by_freq[2 * r, k], by_freq[2 * r + 1, k])
-            in_channel = complex(by_channel[2 * s, k], by_channel[2 * s + 1, k])
+            in_channel = complex(by_channel[k, 2 * s], by_channel[k, 2 * s + 1])
             partial[1, pair, k] = in_freq.conjugate() * in_channel
             value = complex(time[r, 0, k], -time[r, 1, k]) * in_channel
-            for_freq[2 * pair, k], for_freq[2 * pair + 1, k] = value.real, value.imag
+            for_freq[k, 2 * pair], for_freq[k, 2 * pair + 1] = value.real, value.imag
             value = complex(time[s, 0, k], time[s, 1, k]) * in_freq
             for_channel[2 * pair, k], for_channel[2 * pair + 1, k] = value.real, value.imag
-    freq_sums, channel_sums = np.dot(for_freq, wavelets.T), np.dot(for_channel, parts)
+    freq_sums, channel_sums = np.dot(wavelets, for_freq), np.dot(for_channel, parts)
     for pair in range(n_pairs):
         for d in range(len(wavelets)):
-            partial[0, pair, d] = complex(freq_sums[2 * pair, d], freq_sums[2 * pair + 1, d])
+            partial[0, pair, d] = complex(freq_sums[d, 2 * pair], freq_sums[d, 2 * pair + 1])
         for c in range(channel.shape[2]):
             partial[2, pair, c] = scale * _entry(channel_sums, pair, c)

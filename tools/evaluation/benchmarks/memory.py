@@ -27,7 +27,7 @@ _MEDIAN_SHARE = 1 / 60  # Passing buffers make single readings differ by several
 
 
 def measure(minutes: float = 30.0) -> dict[str, float]:
-    compile_kernels()  # The compiler's memory, needed once, is not the run's.
+    compile_kernels(is_coupled=True)  # The compiler's memory, needed once, is not the run's.
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         early_mb, late_mb, peak_mb = _live_run(Path(folder), 60 * minutes)
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:

@@ -22,7 +22,7 @@ _decompose = Decomposer.decompose
 
 def measure(preset: str = "paper") -> dict[str, float]:
     """Of the whitened sources, as by default, and of all channels, as with `condition = false`."""
-    compile_kernels()
+    compile_kernels(is_coupled=True)
     figures: dict[str, float] = {}
     person = Participant(preset, response_gain=CLEAR_GAIN)
     hops = list(simulated_hops(person, _DURATION_S, EngineSettings().hop_s))
