@@ -61,7 +61,7 @@ class Baseband:
         self._kernels = _kernels([harmonic * stim_hz for harmonic in harmonics], self._block)
         self._rings = {harmonic: Ring(2 * self._capacity, buffer.n_channels) for harmonic in harmonics}
         self._masks, self._good = np.zeros((2, self._capacity), bool), np.empty(0, bool)
-        self._projections: dict[int, deque[_Projection]] = {h: deque(maxlen=2) for h in harmonics}
+        self._source_bands: dict[int, deque[_SourceBand]] = {h: deque(maxlen=2) for h in harmonics}
         self._n_blocks = self._n_demodulated = -self._capacity
         self._times_s = np.empty(0)
 
@@ -104,12 +104,12 @@ class Baseband:
 
     def narrowband(self, harmonic: int, basis: SourceBasis) -> Narrowband:
         """As of the last `update`. Later ones leave it as it is."""
-        projections = self._projections[harmonic]
-        projection = next((known for known in projections if known.basis is basis), None)
-        if projection is None:
-            projections.append(projection := _Projection(basis, self._capacity))
+        recent = self._source_bands[harmonic]
+        band = next((known for known in recent if known.basis is basis), None)
+        if band is None:
+            recent.append(band := _SourceBand(basis, self._capacity))
         freq_hz = float(harmonic * self.stim_hz)
-        values = projection.values(self._rings[harmonic], self._n_blocks, freq_hz, self._times_s)
+        values = band.values(self._rings[harmonic], self._n_blocks, freq_hz, self._times_s)
         return Narrowband(freq_hz, self.block_s, self._times_s, values, self._masks[1])
 
     def missing_s(self, start_s: float, stop_s: float) -> float:
@@ -118,7 +118,7 @@ class Baseband:
         return np.count_nonzero(~self._masks[0, rows]) * self.block_s
 
 
-class _Projection:
+class _SourceBand:
     """One harmonic in the sources of one basis. No row is written twice, so it can be handed out uncopied."""
 
     def __init__(self, basis: SourceBasis, capacity: int) -> None:

@@ -191,7 +191,7 @@ def versions():
     modules = [module for name, module in sys.modules.items() if name.startswith("realtime_cpd.")]
     return {k: len(k.signatures) for m in modules for k in vars(m).values() if isinstance(k, Dispatcher)}
 
-compile_kernels()
+compile_kernels(is_coupled=True)
 times = clock(14)
 for n_channels, condition in ((1, True), (8, False), (30, True)):
     samples = pink(times, n_channels) + sine(times, 10, 2)[:, 5:6] + sine(times, 15, 2, 9, 12)[:, 5:6]
