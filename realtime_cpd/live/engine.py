@@ -237,12 +237,17 @@ class Engine:
         return time_s, current, self._analyser.advance(time_s)
 
 
-@cache
 def compile_kernels(is_coupled: bool = False) -> None:
     """Compile or load the kernels for one sensor type, or for several that are decomposed together.
 
     A made-up recording then spares the first real hop its set-up.
     """
+    _warm_up(is_coupled)
+
+
+@cache
+def _warm_up(is_coupled: bool, /) -> None:
+    """Positional, since the cache tells a default or a keyword from the same value by position."""
     compile_all()
     engine = Engine.__new__(Engine)
     channels = Channel("a"), Channel("b"), Channel("c", "mag" if is_coupled else "eeg")

@@ -70,15 +70,14 @@ class Resampler:
 
     def take(self, start: int, samples: np.ndarray, codes: np.ndarray) -> None:
         """Write the grid samples from index `start` on; rows without data stay as they are."""
-        while self._ready and (offset := self._ready[0][0] - start) < len(samples):
-            _, ready_samples, ready_codes = self._ready[0]
-            n_left_over = offset + len(ready_samples) - len(samples)
-            if offset < 0 or n_left_over > 0:
-                rows = slice(max(0, -offset), len(samples) - offset)
-                ready_samples, ready_codes, offset = ready_samples[rows], ready_codes[rows], max(0, offset)
-            rows = slice(offset, offset + len(ready_samples))
-            samples[rows], codes[rows] = ready_samples, ready_codes
-            if n_left_over > 0:
+        stop = start + len(samples)
+        while self._ready and self._ready[0][0] < stop:
+            first, ready_samples, ready_codes = self._ready[0]
+            low, high = max(first, start), min(first + len(ready_samples), stop)
+            if low < high:
+                samples[low - start : high - start] = ready_samples[low - first : high - first]
+                codes[low - start : high - start] = ready_codes[low - first : high - first]
+            if first + len(ready_samples) > stop:
                 break
             self._ready.popleft()
 
