@@ -4,6 +4,7 @@ Compiling delays a user's first start. So a kernel is for work that NumPy would 
 hop, and keeps to plain loops: one assignment of an array to a slice takes seconds to compile, and an
 outer loop of a constant length is unrolled, and each copy optimised. It fills arrays that it is given,
 scratch too, unless it needs `np.dot`: making one slows the compiler, and returning one slows every call.
+An inner loop that stores to two rows of one array does not vectorise if the rows move with the outer loop.
 """
 
 import ast

@@ -99,20 +99,22 @@ class GridBuffer(AlignedSignals):
 
     def is_artifact_under_way(self, n_recent: int, n_samples: int) -> bool:
         """Whether a good channel has one in the newest samples. The tail of a blink is only blanked."""
-        if not np.count_nonzero(self._is_flagged.newest(_PAUSE + n_recent)):
+        if 1 not in self._is_flagged.newest(_PAUSE + n_recent).tobytes():
             return False
         flags = self._flags.newest(_LONGER_THAN_BLINK + _PAUSE + n_recent)
         rows = self._is_flagged.newest(len(flags)).nonzero()[0]
-        flags, worst = (
-            np.zeros(len(flags), np.uint8),
-            flags[rows] * (self._good_since <= self.index - n_samples),
-        )
-        flags[rows] = worst.max(axis=1)
-        if not len(flagged := np.flatnonzero(flags)) or flagged[-1] < _LONGER_THAN_BLINK:
+        worst = np.maximum.reduce(flags[rows] * (self._good_since <= self.index - n_samples), axis=1)
+        flagged = [(row, flag) for row, flag in zip(rows.tolist(), worst.tolist(), strict=True) if flag]
+        if not flagged or flagged[-1][0] < _LONGER_THAN_BLINK:
             return False
-        start = flagged[np.diff(flagged, prepend=-len(flags)) > 2 * _PAUSE][-1]
-        is_blink = flagged[-1] - start < _LONGER_THAN_BLINK - _PAUSE and FAST not in flags[start:]
-        return not is_blink or len(flags) - n_recent - start <= _BLINK
+        start = last = flagged[-1][0]
+        for row, flag in reversed(flagged):
+            if start - row > 2 * _PAUSE:
+                break
+            if flag == FAST or last - row >= _LONGER_THAN_BLINK - _PAUSE:
+                return True
+            start = row
+        return len(flags) - n_recent - start <= _BLINK
 
     def lacks_data(self, n_samples: int) -> bool:
         """Whether any channel was without values during the newest samples."""

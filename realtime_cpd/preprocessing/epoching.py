@@ -28,7 +28,7 @@ class TrainEpocher:
 
     def __init__(self, buffer: GridBuffer, schedule: Schedule) -> None:
         self._buffer, self._schedule = buffer, schedule
-        self._cut_onsets: deque[float] = deque(maxlen=256)
+        self._cut_onsets: deque[float] = deque(maxlen=256)  # the newest first, where searches end
 
     def cut(self, time_s: float) -> list[tuple[Train, Window]]:
         """The trains that have just become whole. Those with a gap in every channel are left out."""
@@ -37,7 +37,7 @@ class TrainEpocher:
             length = to_samples(min(flicker.end_s - flicker.onset_s, LONGEST_TRAIN_S) + TAIL_S)
             age = self._buffer.index - to_samples(flicker.onset_s + self._buffer.delay_s)
             if length <= age <= self._buffer.capacity and flicker.onset_s not in self._cut_onsets:
-                self._cut_onsets.append(flicker.onset_s)
+                self._cut_onsets.appendleft(flicker.onset_s)
                 since = self._buffer.window(age)
                 samples = {kind: values[:length].copy() for kind, values in since.samples.items()}
                 if samples:

@@ -38,7 +38,7 @@ class Cascade:
 
     def __init__(self, sections: Sequence[Section], n_channels: int) -> None:
         self.sections = np.array(sections)
-        self._state = np.zeros((len(sections), 2, n_channels))
+        self._firsts, self._seconds = np.zeros((2, len(sections), n_channels))
 
     def gain(self, freq_hz: float) -> complex:
         delay = cmath.exp(-2j * math.pi * freq_hz / GRID_SFREQ)
@@ -49,7 +49,7 @@ class Cascade:
 
     def apply(self, samples: np.ndarray, codes: np.ndarray) -> None:
         """Filter `samples` (time, channel) in place."""
-        _run_sections(samples, codes, self.sections, self._state)
+        _run_sections(samples, codes, self.sections, self._firsts, self._seconds)
 
 
 @kernel("f8[2], u1[2], f8[1]")
@@ -57,30 +57,25 @@ def remove_offsets(samples: np.ndarray, codes: np.ndarray, offsets: np.ndarray) 
     """Subtract each channel's first value after a fault, so that filters start without a step."""
     for n in range(samples.shape[0]):
         for c in range(samples.shape[1]):
-            if codes[n, c]:
-                offsets[c], samples[n, c] = np.nan, 0.0
-                continue
-            if np.isnan(offsets[c]):
-                offsets[c] = samples[n, c]
-            samples[n, c] -= offsets[c]
+            value, offset, is_sound = samples[n, c], offsets[c], codes[n, c] == 0
+            offset = value if np.isnan(offset) else offset
+            offsets[c], samples[n, c] = offset if is_sound else np.nan, value - offset if is_sound else 0.0
 
 
-@kernel("f8[2], u1[2], f8[2], f8[3]")
-def _run_sections(samples: np.ndarray, codes: np.ndarray, sections: np.ndarray, state: np.ndarray) -> None:
+@kernel("f8[2], u1[2], f8[2], f8[2], f8[2]")
+def _run_sections(
+    samples: np.ndarray, codes: np.ndarray, sections: np.ndarray, firsts: np.ndarray, seconds: np.ndarray
+) -> None:
+    """`firsts` and `seconds` (section, channel) are the two states of the transposed direct form."""
     for n in range(len(samples)):
         row, code = samples[n], codes[n]
         for s in range(len(sections)):
-            b0, b1, b2, a1, a2 = (
-                sections[s, 0],
-                sections[s, 1],
-                sections[s, 2],
-                sections[s, 3],
-                sections[s, 4],
-            )
+            own = sections[s]
+            b0, b1, b2, a1, a2 = own[0], own[1], own[2], own[3], own[4]
             for c in range(len(row)):
-                given, first, second = row[c], state[s, 0, c], state[s, 1, c]
-                row[c] = value = b0 * given + first
-                state[s, 0, c], state[s, 1, c] = b1 * given - a1 * value + second, b2 * given - a2 * value
+                given = row[c]
+                row[c] = value = b0 * given + firsts[s, c]
+                firsts[s, c], seconds[s, c] = b1 * given - a1 * value + seconds[s, c], b2 * given - a2 * value
         worst = np.uint8(0)
         for c in range(len(row)):
             worst = max(worst, code[c])
@@ -88,4 +83,4 @@ def _run_sections(samples: np.ndarray, codes: np.ndarray, sections: np.ndarray, 
             if code[c]:
                 row[c] = 0
                 for s in range(len(sections)):
-                    state[s, 0, c] = state[s, 1, c] = 0
+                    firsts[s, c] = seconds[s, c] = 0

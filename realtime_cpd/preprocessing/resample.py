@@ -124,10 +124,10 @@ class Resampler:
         kept = slice(int(times.searchsorted(times[-1] - 2 * self._delay_s)), self._n_held)
         moved: list[np.ndarray] = []
         self._n_held = kept.stop - kept.start
-        n_rows = self._n_held + n_new
-        is_fit = n_rows <= len(self._times) <= 2 * n_rows
+        n_rows, n_spare = self._n_held + n_new, 2 * self._n_held
+        is_fit = n_rows <= len(self._times) <= 2 * (n_rows + n_spare)
         for old in (self._samples, self._times, self._codes):
-            moved.append(old if is_fit else np.empty((n_rows + n_rows // 2, *old.shape[1:]), old.dtype))
+            moved.append(old if is_fit else np.empty((n_rows + n_spare, *old.shape[1:]), old.dtype))
             moved[-1][: self._n_held] = old[kept]
         self._samples, self._times, self._codes = moved
 

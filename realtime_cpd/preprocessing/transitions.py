@@ -36,7 +36,7 @@ class Transition:
 class TransitionCutter:
     def __init__(self, buffer: GridBuffer, schedule: Schedule) -> None:
         self._buffer, self._schedule = buffer, schedule
-        self._done: deque[tuple[float, bool]] = deque(maxlen=256)
+        self._done: deque[tuple[float, bool]] = deque(maxlen=256)  # the newest first, where searches end
 
     def cut(
         self, time_s: float, true_hz: Callable[[float], float], alpha_hz: float | None
@@ -48,7 +48,7 @@ class TransitionCutter:
             for is_onset, due_s in ((True, train.onset_s + lit_s), (False, train.end_s + AFTER_S)):
                 is_due = 0 < time_s - due_s - self._buffer.delay_s < _LATEST_MARKER_S and lit_s > SETTLING_S
                 if is_due and (train.onset_s, is_onset) not in self._done:
-                    self._done.append((train.onset_s, is_onset))
+                    self._done.appendleft((train.onset_s, is_onset))
                     window, n_dark = (self._onset if is_onset else self._offset)(train, lit_s)
                     found.append(
                         Transition(train, true_hz(train.stim_hz), alpha_hz, is_onset, window, n_dark)
