@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from realtime_cpd.decomposition.factored.decompose import TensorFit, WindowFit
+from realtime_cpd.decomposition.factored.two_by_two import inner_products, mix_rows, squared
+from realtime_cpd.jit import inlined, kernel
 
 # The terms cancel where their energies add up to this many times that of their sum.
 _CANCELLING = 1.5
 _N_SWEEPS, _PARALLEL = 4, 1e-6
-
-Pair = tuple[complex, complex]
 
 
 def without_cancelling(fit: WindowFit) -> WindowFit:
@@ -28,7 +28,7 @@ def without_cancelling(fit: WindowFit) -> WindowFit:
                 name: getattr(tensor, name)[::-1].copy() for name in ("freq", "time", "channel", "weights")
             }
             tensors[kind] = replace(tensor, **swapped)
-    return replace(fit, tensors=tensors)
+    return WindowFit(fit.plan, tensors, fit.reliability)
 
 
 def _cancels(tensor: TensorFit) -> bool:
@@ -36,49 +36,74 @@ def _cancels(tensor: TensorFit) -> bool:
 
 
 def _deflated(tensor: TensorFit) -> TensorFit:
-    """Works on the 2 x 2 x 2 core in Python's own numbers, which at that size are quicker than NumPy's."""
-    factors = (tensor.freq, tensor.time, tensor.channel)
+    factors, weights = (tensor.freq.copy(), tensor.time.copy(), tensor.channel.copy()), tensor.weights.copy()
+    left = _deflate(factors, weights, np.empty((3, 3, 2), complex), np.empty(8, complex))
+    return TensorFit(*factors, weights, tensor.norm, min(1.0, tensor.residual + left))
+
+
+@kernel("(c16[2], c16[2], c16[2]), f8[1], c16[3], c16[1]")
+def _deflate(
+    factors: tuple[np.ndarray, np.ndarray, np.ndarray],
+    weights: np.ndarray,
+    terms: np.ndarray,
+    core: np.ndarray,
+) -> float:
+    """In place. Returns the energy that is lost. The scratch `core` is the flat 2 x 2 x 2 one.
+
+    `terms` (term, mode, 2) is scratch for the new terms in the core's bases, and then the old second one.
+    """
+    old = terms[2]
     # In each mode's orthonormal basis, the first factor is (1, 0) and the second (cosine, sine).
-    cosines = [complex(np.vdot(first, second)) for first, second in factors]
-    sines = [math.sqrt(max(0.0, 1 - abs(cosine) ** 2)) for cosine in cosines]
-    (first, second), pairs = tensor.weights.tolist(), list(zip(cosines, sines, strict=True))
-    core = [second * a * b * c for a in pairs[0] for b in pairs[1] for c in pairs[2]]
-    core[0] += first
-    terms, weights = [], []
-    for _ in range(2):
-        term, weight = _rank_one(core)
-        fitted = [weight * a * b * c for a in term[0] for b in term[1] for c in term[2]]
-        core = [value - part for value, part in zip(core, fitted, strict=True)]
-        terms.append(term)
-        weights.append(weight)
-    mixed = []
-    for mode, (factor, cosine, sine) in enumerate(zip(factors, cosines, sines, strict=True)):
-        rows = [(a, b / sine if sine > _PARALLEL else 0.0) for a, b in (term[mode] for term in terms)]
-        mixed.append(np.dot([(a - b * cosine, b) for a, b in rows], factor))
-    residual = min(1.0, tensor.residual + sum(abs(value) ** 2 for value in core))
-    return TensorFit(mixed[0], mixed[1], mixed[2], np.array(weights), tensor.norm, residual)
+    for mode in range(len(old)):
+        cosine = inner_products(factors[mode], factors[mode], factors[mode].shape[1])[1]
+        old[mode, 0], old[mode, 1] = cosine, math.sqrt(max(0.0, 1 - squared(cosine)))
+    for n in range(len(core)):
+        core[n] = weights[1] * _entry(old, n, -1) + weights[0] * (n == 0)
+    left = 0.0
+    for r in range(len(weights)):
+        weights[r], left = _rank_one(core, terms[r]), 0.0
+        for n in range(len(core)):
+            core[n] -= weights[r] * _entry(terms[r], n, -1)
+            left += squared(core[n])
+    for mode in range(len(old)):
+        cosine, sine = old[mode, 0], old[mode, 1].real
+        scale = 1 / sine if sine > _PARALLEL else 0.0
+        b, d = terms[0, mode, 1] * scale, terms[1, mode, 1] * scale
+        mixing = terms[0, mode, 0] - b * cosine, b, terms[1, mode, 0] - d * cosine, d
+        mix_rows(mixing, factors[mode], factors[mode], factors[mode].shape[1])
+    return left
 
 
-def _rank_one(core: list[complex]) -> tuple[tuple[Pair, Pair, Pair], float]:
-    """Unit factors and weight of the term closest to a flat core, by ALS from its largest entry."""
-    a, b, c, d, e, f, g, h = core
-    start = max(range(8), key=lambda n: abs(core[n])) // 2
-    time: Pair = (0.0, 1.0) if start % 2 else (1.0, 0.0)
-    channel = core[2 * start], core[2 * start + 1]
-    for _ in range(_N_SWEEPS):
-        upper, lower = _times((a, b), (c, d), channel), _times((e, f), (g, h), channel)
-        freq = _unit(_times(upper, lower, time))
-        time = _unit(_times((upper[0], lower[0]), (upper[1], lower[1]), freq))
-        channel = _times(_times((a, c), (e, g), time), _times((b, d), (f, h), time), freq)
-    return (freq, time, _unit(channel)), math.hypot(*map(abs, channel))
+@inlined
+def _rank_one(core: np.ndarray, term: np.ndarray) -> float:
+    """Fill in the unit factors closest to `core`, by ALS from its largest entry. Returns their weight."""
+    start, norm = 0, 0.0
+    for n in range(len(core)):
+        start = n if squared(core[n]) > squared(core[start]) else start
+    term[1, 0], term[1, 1] = 1 - _place(start, 1), _place(start, 1)
+    term[2, 0], term[2, 1] = core[start // 2 * 2], core[start // 2 * 2 + 1]
+    for step in range(_N_SWEEPS * len(term)):
+        mode = step % 3
+        term[mode, 0] = term[mode, 1] = 0
+        for n in range(len(core)):
+            term[mode, _place(n, mode)] += core[n] * _entry(term, n, mode).conjugate()
+        norm = math.sqrt(squared(term[mode, 0]) + squared(term[mode, 1]))
+        term[mode, 0] *= 1 / (norm + 1e-100)
+        term[mode, 1] *= 1 / (norm + 1e-100)
+    return norm
 
 
-def _times(upper: Pair, lower: Pair, vector: Pair) -> Pair:
-    """The matrix of two rows times the vector's conjugate."""
-    x, y = vector[0].conjugate(), vector[1].conjugate()
-    return upper[0] * x + upper[1] * y, lower[0] * x + lower[1] * y
+@inlined
+def _entry(term: np.ndarray, n: int, left_out: int) -> complex:
+    """Entry n of the flat outer product of the factors, one of which may be left out."""
+    product = 1 + 0j
+    for mode in range(len(term)):
+        if mode != left_out:
+            product *= term[mode, _place(n, mode)]
+    return product
 
 
-def _unit(vector: Pair) -> Pair:
-    norm = math.hypot(abs(vector[0]), abs(vector[1])) + 1e-100
-    return vector[0] / norm, vector[1] / norm
+@inlined
+def _place(n: int, mode: int) -> int:
+    """Where entry n of the flat core lies along a mode."""
+    return (n >> (2 - mode)) & 1
