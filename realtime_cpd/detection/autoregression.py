@@ -1,6 +1,7 @@
 """Each direction's memory: an autoregression that leaves out the means of spans that may hold a response."""
 
 import itertools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,8 +15,9 @@ N_LAGS = 2
 def fit_autoregression(
     signals: np.ndarray, weights: np.ndarray, spans: Sequence[slice], block_s: float, may_be_narrow: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Of `signals` (direction, time): the taps (N_LAGS, direction), the innovations' variances, their own.
+    """The taps (N_LAGS, direction), the innovations' variances, and the signals' own.
 
+    `signals` are (direction, real and imaginary part, time), in single precision.
     A rhythm over a noise floor needs two lags. Elsewhere the second would only add error, except on the edge
     of a recording's own filter. There one lag sees too little noise at the line, and does so in most
     directions, which tells it from a response.
@@ -47,9 +49,12 @@ def _covariance(
     """(direction, lag, lag), and how many samples that is worth. `edges` are the pieces', then the spans'."""
     weights = np.minimum(np.minimum(weights[order:], weights[:-order]), weights[order - 1 : -1])
     total, of_pieces, of_spans = scatters = np.zeros((3, len(signals), order + 1, order + 1), complex)
-    counts, floor, sums = np.empty(len(edges)), np.empty(len(signals)), np.empty(order + 1, complex)
-    _fill_scatters(signals, weights, np.maximum(0, edges - order), n_pieces, scatters, counts, floor, sums)
-    n_means, n_spans = sum(counts[:n_pieces].tolist()), sum(counts[n_pieces:].tolist())
+    floor, sums, edges = (
+        np.empty(len(signals)),
+        np.empty((len(signals), order + 1), complex),
+        np.maximum(0, edges - order),
+    )
+    n_means, n_spans = _fill_scatters(signals, weights, edges, n_pieces, scatters, floor, sums)
     within, between, n_total = total - of_pieces, of_pieces - of_spans, float(weights.sum()) + 1e-9
 
     # A mean took the noise's own share of that bin along. It is put back as the model expects it.
@@ -78,45 +83,56 @@ def _pieces(rows: slice, block_s: float) -> list[tuple[int, int]]:
     return list(itertools.pairwise(rows.start + n_rows * n // n_pieces for n in range(n_pieces + 1)))
 
 
-@kernel("c16[2], f8[1], i8[2], i8, c16[4], f8[1], f8[1], c16[1]")
+@kernel("f4[3], f8[1], i8[2], i8, c16[4], f8[1], c16[2]")
 def _fill_scatters(
     signals: np.ndarray,
     weights: np.ndarray,
     edges: np.ndarray,
     n_pieces: int,
     scatters: np.ndarray,
-    counts: np.ndarray,
     floor: np.ndarray,
     sums: np.ndarray,
-) -> None:
-    """`scatters`[0, d, i, j] is the weighted sum over t of conj(`signals`[d, t + i]) x `signals`[d, t + j].
+) -> tuple[float, float]:
+    """`scatters`[0, d, i, j] is the weighted sum over t of signal d's conjugate at t + i times it at t + j.
 
     The other two, which start at zero, are what the means between the first `n_pieces` pairs of `edges`
-    explain of that, and the means between the rest. `counts` are the weights that those means have. A `floor`
-    on the diagonal keeps noise-free and empty directions finite. `sums` (lag,) is scratch.
+    explain of that, and the means between the rest. Returns the weight that each set of means has. A `floor`
+    on the diagonal keeps noise-free and empty directions finite. `sums` (direction, lag) is scratch.
     """
-    n_lags = scatters.shape[2]
+    n_lags, n_means, n_spans = scatters.shape[2], 0.0, 0.0
     for d in range(len(signals)):
         for i in range(n_lags):
             for j in range(i, n_lags):
-                early, late, real, imag = signals[d, i:], signals[d, j:], 0.0, 0.0
-                for t in range(len(weights)):
-                    product = early[t].conjugate() * late[t]
-                    real, imag = real + weights[t] * product.real, imag + weights[t] * product.imag
+                early, late, real, imag = np.uint64(i), np.uint64(j), 0.0, 0.0
+                for t in range(np.uint64(len(weights))):
+                    a, b = weights[t] * signals[d, 0, t + early], weights[t] * signals[d, 1, t + early]
+                    real += a * signals[d, 0, t + late] + b * signals[d, 1, t + late]
+                    imag += a * signals[d, 1, t + late] - b * signals[d, 0, t + late]
                 scatters[0, d, i, j], scatters[0, d, j, i] = complex(real, imag), complex(real, -imag)
         floor[d] = 1e-9 * scatters[0, d, -1, -1].real + 1e-30
         for i in range(n_lags):
             scatters[0, d, i, i] += floor[d]
-        for g in range(len(edges)):
+    for g in range(len(edges)):
+        start, stop, total, squares = np.uint64(edges[g, 0]), np.uint64(edges[g, 1]), 1e-9, 0.0
+        for t in range(start, stop):
+            total, squares = total + weights[t], squares + weights[t] * weights[t]
+        n_means, n_spans = (
+            n_means + (g < n_pieces) * squares / total,
+            n_spans + (g >= n_pieces) * squares / total,
+        )
+        for d in range(len(signals)):
             for i in range(n_lags):
-                lagged, real, imag, total, squares = signals[d, i:], 0.0, 0.0, 1e-9, 0.0
-                for t in range(np.uint64(edges[g, 0]), np.uint64(edges[g, 1])):
-                    real, imag = real + weights[t] * lagged[t].real, imag + weights[t] * lagged[t].imag
-                    total, squares = total + weights[t], squares + weights[t] * weights[t]
-                sums[i], counts[g] = complex(real, imag) * total**-0.5, squares / total
+                lag, real, imag = np.uint64(i), 0.0, 0.0
+                for t in range(start, stop):
+                    real, imag = (
+                        real + weights[t] * signals[d, 0, t + lag],
+                        imag + weights[t] * signals[d, 1, t + lag],
+                    )
+                sums[d, i] = complex(real, imag) * (1 / math.sqrt(total))
             for i in range(n_lags):
                 for j in range(n_lags):
-                    scatters[1 if g < n_pieces else 2, d, i, j] += sums[i].conjugate() * sums[j]
+                    scatters[1 if g < n_pieces else 2, d, i, j] += sums[d, i].conjugate() * sums[d, j]
+    return n_means, n_spans
 
 
 @kernel("c16[3], c16[2], f8[1]")

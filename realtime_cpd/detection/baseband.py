@@ -21,7 +21,7 @@ _BLOCKS_AT_ONCE = 32  # of a new frequency's history, so that they stay in the p
 _SPARE_BLOCKS = 64
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Narrowband:
     """Around `times_s`, the sources are the real part of `values` (time, source) x exp(2 pi i `freq_hz` t).
 
@@ -69,6 +69,11 @@ class Baseband:
     def n_whole(self) -> int:
         """How many blocks the buffer has completed since the grid's start."""
         return self._buffer.index // self._block
+
+    @property
+    def until_s(self) -> float:
+        """Where the newest demodulated sample's block ends, as of the last `update`."""
+        return self._times_s.item(-1) + self.block_s / 2
 
     def demodulate_share(self, share: float) -> None:
         """Do ahead of `update` this share of its work on a whole history."""

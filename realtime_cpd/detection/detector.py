@@ -115,8 +115,9 @@ class Detector:
         time_s, basis = self._time_s, self._basis
         assert basis
         if train and (current := self._open.get(train.onset_s)):
-            if self._monitor is None or self._monitor.context is not current.context:
+            if self._monitor and self._monitor.context is not current.context:
                 self._end_monitor()
+            if self._monitor is None and current.context.is_checked:
                 baseband = self._baseband_for(current.context)
                 self._monitor = TrainMonitor(current.context, baseband, self._settings, self._filter_gain)
         elif self._monitor and time_s > self._monitor.context.train.end_s + RINGING_S + _SETTLED_S:

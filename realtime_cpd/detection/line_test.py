@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 from scipy.special.cython_special import fdtrc, gammaincc
 
 from realtime_cpd.detection.autoregression import N_LAGS
@@ -23,10 +23,10 @@ from realtime_cpd.detection.parameters import (
     SMALLEST_P,
     WAVERING,
 )
-from realtime_cpd.detection.span_sums import line_and_neighbours, whitened_innovations
+from realtime_cpd.detection.span_sums import line_and_neighbours, quadratic_forms, whitened_innovations
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class LineEvidence:
     """Of one span. `white` (direction, time) are its innovations, zero where they are not `clean`, scaled so
     that their sum, the line, has unit variance in noise. `power` is the line's, summed over the directions,
@@ -84,21 +84,12 @@ class LineTest:
         self._narrowest_hz = NARROWEST_HZ[not may_be_narrow]
         self._wavering = WAVERING[not may_be_narrow]
         self._standing_map = (residue.pattern @ noise.filters if residue else 0) * noise.gain
-        identity = np.eye(len(noise.gain))
-        prior, total = identity / len(identity) + 0j, 1.0
-        if expected:
-            seen = mixed(noise.filters, time_last(np.concatenate([maps for _, maps in expected])))
-            seen *= noise.gain[:, None]
-            # The maps of one pair share its weight by their energies.
-            weights = np.array([weight for weight, _ in expected])
-            pairs = np.arange(len(expected)).repeat([len(maps) for _, maps in expected])
-            energies = np.bincount(pairs, (seen.conj() * seen).real.sum(axis=0)) + 1e-100
-            prior, total = prior + (seen * (weights / energies)[pairs]).dot(seen.T.conj()), 1 + weights.sum()
-        # The likelihood ratio for a Gaussian response with that covariance, and its cumulants in noise.
-        self._weights = identity - lapack.zposv(identity + prior * (PRIOR_SNR / total), identity)[1]
-        square = self._weights @ self._weights
-        traces = self._weights.trace(), square.trace(), np.vdot(self._weights, square)
-        self._cumulants = [float(trace.real) for trace in traces]
+        # Hermitian matrices are packed as the sum of their two parts, so that real products will do.
+        packed = _weights(noise, expected)
+        square = ((packed + packed.T).dot(packed) + (packed - packed.T).dot(packed.T)) / 2
+        # The statistic's cumulants in noise.
+        self._cumulants = [float(packed.trace()), float(square.trace()), float(np.vdot(packed, square))]
+        self._weights = packed / self._cumulants[0]
         self._shape = self._cumulants[1] ** 3 / self._cumulants[2] ** 2
 
     def __call__(
@@ -116,16 +107,15 @@ class LineTest:
 
     def statistic_at(self, evidence: LineEvidence, offsets_hz: np.ndarray) -> np.ndarray:
         """The weighted power at frequencies beside the line, over its mean in noise."""
-        return self._statistic(evidence.white @ np.exp(-2j * np.pi * np.outer(evidence.times_s, offsets_hz)))
+        waves = np.exp(-2j * np.pi * np.outer(evidence.times_s, offsets_hz))
+        return quadratic_forms(self._weights, evidence.white @ waves)
 
     def excess_around(self, evidence: LineEvidence) -> tuple[np.ndarray, np.ndarray]:
         """Offsets in Hz over a few bins to either side, and the same statistic there."""
-        n_blocks, block_s = len(evidence.clean), evidence.times_s[1] - evidence.times_s[0]
-        cycles, waves = _fine_waves(n_blocks)
-        return cycles / block_s, self._statistic(evidence.white.dot(waves))
-
-    def _statistic(self, lines: np.ndarray) -> np.ndarray:
-        return (self._weights.dot(lines) * lines.conj()).real.sum(axis=0) / self._cumulants[0]
+        cycles, waves = _fine_waves(len(evidence.clean))
+        block_s = evidence.times_s.item(1) - evidence.times_s.item(0)
+        lines = evidence.white.view(float).dot(waves).view(complex)
+        return cycles / block_s, quadratic_forms(self._weights, lines)
 
     def tail(self, statistic: float, freedom: float) -> float:
         """The chance of such a statistic in noise, by three cumulants (Buckley and Eagleson 1988)."""
@@ -155,7 +145,7 @@ class LineTest:
         # The noise level is uncertain: it is estimated, and alpha waxes and wanes.
         estimated = (1 / n_pooled + 1 / self.noise.freedom) / max(2, self._shape)
         freedom = 1 / (estimated + BURSTINESS_S * self.noise.rhythm_share / (2 * span_s))
-        statistic = complex(np.vdot(line, self._weights.dot(line))).real / self._cumulants[0]
+        statistic = quadratic_forms(self._weights, line[:, None]).item()
 
         # A rhythm that the model has not seen yet also fills the neighbouring bins, and a response does not.
         p_value = self.tail(statistic, freedom)
@@ -167,22 +157,40 @@ class LineTest:
             )
 
         # The model takes a response that comes and goes unannounced for a rhythm, but none is this pure.
+        # So the line is also set against its neighbouring bins alone, allowing for the narrowest rhythm.
         own_power, near = line_and_neighbours(signals, clean, waves, line, along)
         if self._residue is None:
             purity = own_power * own_power / (near + 1e-100)
-            p_value = min(p_value, self._pure_p_value(purity, len(waves), span_s) / PURITY_WEIGHT)
+            pure = _purity_p_value(purity / _line_like(self._narrowest_hz, span_s))
+            if pure < PURITY_WEIGHT * p_value:
+                pure = max(pure, fdtrc(2.0 * n_directions, 2.0 * len(waves), purity / n_directions))
+                p_value = min(p_value, pure / PURITY_WEIGHT)
         mean = line / n_blocks
         return LineEvidence(
             max(SMALLEST_P, p_value), power, statistic, freedom, white, in_phase, mean, clean, times_s, level
         )
 
-    def _pure_p_value(self, purity: float, n_neighbours: int, span_s: float) -> float:
-        """The line over its neighbouring bins alone, allowing for the narrowest rhythm there is."""
-        n_directions = len(self._weights)
-        return max(
-            _purity_p_value(purity / _line_like(self._narrowest_hz, span_s)),
-            fdtrc(2.0 * n_directions, 2.0 * n_neighbours, purity / n_directions),
-        )
+
+def _weights(noise: NoiseModel, expected: Sequence[tuple[float, np.ndarray]]) -> np.ndarray:
+    """Of the likelihood ratio for a Gaussian response: any map at all, or one of those `expected`. Packed."""
+    size, total = len(noise.gain), 1 + sum(weight for weight, _ in expected)
+    diagonal = 1 + PRIOR_SNR / total / size
+    if not expected:
+        return np.eye(size) * (1 - 1 / diagonal)
+    seen = mixed(noise.filters, time_last(np.concatenate([maps for _, maps in expected])))
+    seen *= noise.gain[:, None]
+    # The maps of one pair share its weight by their energies.
+    energies, scales = np.add.reduce((seen.conj() * seen).real).tolist(), list[float]()
+    for weight, maps in expected:
+        energy = sum(energies[len(scales) : len(scales) + len(maps)]) + 1e-100
+        scales += [math.sqrt(weight / energy)] * len(maps)
+    # Its eigenvalues lie between 1 and 1 + PRIOR_SNR, so single precision will do.
+    covariance = blas.cherk(PRIOR_SNR / total, seen * scales, diagonal, np.eye(size, dtype=np.complex64))
+    upper = lapack.cpotri(lapack.cpotrf(covariance, overwrite_a=1)[0], overwrite_c=1)[0].astype(complex)
+    # The weights are the identity less that inverse, of which LAPACK gives one triangle.
+    packed = (upper.imag - upper.real).T - upper.real - upper.imag
+    packed.flat[:: size + 1] = 1 - upper.real.diagonal()
+    return packed
 
 
 def _purity_p_value(ratio: float) -> float:
@@ -207,8 +215,10 @@ def _neighbour_waves(n_blocks: int) -> np.ndarray:
 
 @lru_cache(maxsize=256)
 def _fine_waves(n_blocks: int) -> tuple[np.ndarray, np.ndarray]:
+    """Cycles a block, and their waves as a real matrix, for values with both parts in turn."""
     cycles = np.linspace(-6, 6, 25) / max(n_blocks, 20)
-    return cycles, np.exp(-2j * np.pi * np.outer(np.arange(n_blocks), cycles))
+    waves = np.exp(-2j * np.pi * np.outer(np.arange(n_blocks), cycles))
+    return cycles, np.stack((waves, 1j * waves), axis=1).view(float).reshape(2 * n_blocks, -1)
 
 
 @lru_cache(maxsize=1024)

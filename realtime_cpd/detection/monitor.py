@@ -9,7 +9,7 @@ from scipy import special
 
 from realtime_cpd.detection.baseband import Baseband, Narrowband
 from realtime_cpd.detection.context import TrainContext
-from realtime_cpd.detection.driven import RINGING_S, DrivenTerm, fit_driven
+from realtime_cpd.detection.driven import DrivenTerm, fit_driven
 from realtime_cpd.detection.harmonics import shortest_span_s
 from realtime_cpd.detection.line_test import LineEvidence, LineTest, fisher, harmonic_mean
 from realtime_cpd.detection.parameters import (
@@ -19,6 +19,7 @@ from realtime_cpd.detection.parameters import (
     HYSTERESIS_Z,
     LEARN_P_VALUE,
     LONGEST_SPAN_S,
+    RAMP_S,
     REFIT_S,
     SPAN_WEIGHTS,
     WIDEST_HYSTERESIS,
@@ -29,6 +30,8 @@ from realtime_cpd.settings import EngineSettings
 from realtime_cpd.spectral.whitening import SourceBasis
 
 _NEWEST_S = 0.5
+# A response that rings out is followed for this long. The little that is then left keeps its envelope.
+_FOLLOWED_S = 2 * RAMP_S
 
 
 class Latch:
@@ -47,7 +50,7 @@ class Latch:
         return self.is_on
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Detection:
     """`newest_snr` is the power over the noise, in the line's phase, of the last half second."""
 
@@ -67,7 +70,10 @@ class _Harmonic:
 
 
 class TrainMonitor:
-    """Tests half a window, a window and the whole train so far, at each new demodulated sample."""
+    """Tests half a window, a window and the whole train so far, at each new demodulated sample.
+
+    The context's darkness has been checked.
+    """
 
     def __init__(
         self,
@@ -92,7 +98,7 @@ class TrainMonitor:
 
     def has_work(self, time_s: float, basis: SourceBasis) -> bool:
         """Whether `update` has a sample to test or a noise model to refit, with the buffer at this time."""
-        if not (self.context.is_checked and self._is_lit(time_s)):
+        if not self._is_lit(time_s):
             return False
         is_new = self._baseband.n_whole != self._n_blocks and not self._is_early(time_s)
         return is_new or bool(self._due(time_s, basis, REFIT_S))
@@ -101,8 +107,6 @@ class TrainMonitor:
         """A refit that can wait leaves out a hop that `is_busy` with other slow work."""
         baseband, is_lit = self._baseband, self._is_lit(time_s)
         is_new, self._n_blocks = baseband.n_whole != self._n_blocks, baseband.n_whole
-        if not self.context.is_checked:
-            return
         if not is_new or (is_lit and self._is_early(time_s)):
             # The hops between two samples, and before the first test, have time for the noise models.
             if is_lit and not is_busy and (due := self._due(time_s, basis, REFIT_S)):
@@ -116,7 +120,7 @@ class TrainMonitor:
         self.detection = self._detect(time_s) if is_lit else None
         if self.detection is None:
             self._latch.update(time_s, enter=False, stay=False)
-            if self.terms and time_s < self.context.train.end_s + RINGING_S + 2 * baseband.block_s:
+            if self.terms and time_s < self.context.train.end_s + _FOLLOWED_S + 2 * baseband.block_s:
                 baseband.update(basis.good)
                 self.terms = [self._followed(term, time_s) for term in self.terms]
 
@@ -154,11 +158,10 @@ class TrainMonitor:
 
     def _detect(self, time_s: float) -> Detection | None:
         context, window_s = self.context, self._settings.window_s
-        shortest_s = shortest_span_s(context.train.stim_hz)
-        bands = {harmonic: self._band(harmonic, state.basis) for harmonic, state in self._harmonics.items()}
-        stop_s = next(iter(bands.values())).times_s.item(-1) + self._baseband.block_s / 2
+        shortest_s, stop_s = shortest_span_s(context.train.stim_hz), self._baseband.until_s
         if stop_s - context.start_s < shortest_s:
             return None
+        bands = {harmonic: self._band(harmonic, state.basis) for harmonic, state in self._harmonics.items()}
         spans_s = (window_s / 2, window_s, max(window_s, LONGEST_SPAN_S))
         starts_s = [max(context.start_s, stop_s - max(span_s, shortest_s)) for span_s in spans_s]
         tested = [state.test(bands[h], starts_s, stop_s) for h, state in self._harmonics.items()]

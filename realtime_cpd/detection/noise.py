@@ -27,6 +27,8 @@ from realtime_cpd.jit import kernel
 
 Span = tuple[float, float]
 
+_ROUNDING = 4e-6  # of a scatter's trace: more than single precision can take off an eigenvalue
+
 
 @dataclass(frozen=True, eq=False)
 class NoiseModel:
@@ -83,15 +85,18 @@ def fit_noise(
     usual_weight = (weights @ weights + 1e-9) / (weights.sum() + 1e-9)
     n_blocks = max(2.0, weights.sum() / usual_weight)
     n_times, n_sources = band.values.shape
-    sources, weighted = np.empty((2, n_sources, n_times), complex)
-    smoothed = np.empty((n_sources, n_times - min(round(SMOOTHING_S / band.block_s), n_times - 1)), complex)
-    _weigh_and_smooth(band.values, np.sqrt(weights), sources, weighted, smoothed)
+    sources, weighted = np.empty((2, 2, n_times, n_sources), np.float32)
+    smoothed = np.empty((2, max(1, n_times - round(SMOOTHING_S / band.block_s)), n_sources), np.float32)
+    parts = np.ascontiguousarray(band.values, complex).view(float)
+    _weigh_and_smooth(parts, np.sqrt(weights), sources, weighted, smoothed, np.zeros((2, n_sources)))
+    wide, near = _scatter(weighted), _scatter(smoothed)
     filters, patterns = np.zeros((2, n_sources, n_sources))
     # Alpha shows in every sensor type, and must not count once in each.
     groups = [slice(0, n_sources)] if may_be_narrow or not groups else groups
     for own in groups:
-        filters[own, own], patterns[own, own] = _directions(weighted[own], smoothed[own], n_blocks)
-    signals, spans = mixed(filters, sources), [band.rows(*span) for span in (*lit, *tested)]
+        filters[own, own], patterns[own, own] = _directions(near[own, own], wide[own, own], n_blocks)
+    signals = filters.T.astype(np.float32).dot(sources.reshape(-1, n_sources).T).reshape(n_sources, 2, -1)
+    spans = [band.rows(*span) for span in (*lit, *tested)]
     taps, innovation, variance = fit_autoregression(signals, weights, spans, band.block_s, may_be_narrow)
     order = N_LAGS if taps[0].any() else 1
     scales, n_together = np.sqrt(innovation), max(own.stop - own.start for own in groups)
@@ -133,32 +138,46 @@ def _unlearnt_share(band: Narrowband, spans: Sequence[Span]) -> float:
     return max(0.0, 1 - 2 * int(n_free) * band.block_s / PIECE_S)
 
 
-def _directions(values: np.ndarray, smoothed: np.ndarray, n_blocks: float) -> tuple[np.ndarray, np.ndarray]:
+def _scatter(parts: np.ndarray) -> np.ndarray:
+    rows = parts.reshape(-1, parts.shape[-1])
+    return rows.T.dot(rows).astype(float)
+
+
+def _directions(near: np.ndarray, wide: np.ndarray, n_blocks: float) -> tuple[np.ndarray, np.ndarray]:
     """Spatio-spectral decomposition (Nikulin et al. 2011): power close to the line against that around it.
 
-    The line stays in: treated like its neighbours, it cannot bias the test. `values` are (source, time).
-    Returns the filters and their inverse.
+    The line stays in: treated like its neighbours, it cannot bias the test. Both arguments are scatters
+    (source, source). Returns the filters and their inverse.
     """
-    parts, near = values.view(float), smoothed.view(float)
-    wide = parts.dot(parts.T)
-    diagonal = wide.reshape(-1)[:: len(wide) + 1]
-    variances = diagonal.tolist()
-    diagonal += len(wide) / (2 * n_blocks) * statistics.median(variances) + 1e-9 * max(variances) + 1e-30
-    filters = lapack.dsygvd(near.dot(near.T), wide)[1]
-    return filters, filters.T.dot(wide)
+    variances, loaded = wide.diagonal().tolist(), wide.copy()
+    loading = len(wide) / (2 * n_blocks) * statistics.median(variances) + _ROUNDING * sum(variances) + 1e-30
+    loaded.reshape(-1)[:: len(wide) + 1] += loading
+    filters = lapack.dsygvd(near, loaded)[1]
+    return filters, filters.T.dot(loaded)
 
 
-@kernel("c16[2], f8[1], c16[2], c16[2], c16[2]")
+@kernel("f8[2], f8[1], f4[3], f4[3], f4[3], f8[2]")
 def _weigh_and_smooth(
-    values: np.ndarray, gains: np.ndarray, sources: np.ndarray, weighted: np.ndarray, smoothed: np.ndarray
+    parts: np.ndarray,
+    gains: np.ndarray,
+    sources: np.ndarray,
+    weighted: np.ndarray,
+    smoothed: np.ndarray,
+    totals: np.ndarray,
 ) -> None:
-    """Fill in `values` with time last, those times `gains`, and the moving sums of these."""
-    n_summed = len(values) - smoothed.shape[1]
-    for s in range(len(sources)):
-        total = 0j
-        for t in range(len(values)):
-            sources[s, t] = value = values[t, s]
-            weighted[s, t] = complex(gains[t] * value.real, gains[t] * value.imag)
-            total += weighted[s, t]
-            if t >= n_summed:
-                smoothed[s, t - n_summed] = total = total - weighted[s, t - n_summed]
+    """Fill in the `sources` (real and imaginary, time, source), those times `gains`, and their moving sums.
+
+    `parts` (time, 2 * source) has the two parts in turn. `totals` is scratch, and starts at zero.
+    """
+    n_summed = len(parts) - smoothed.shape[1]
+    for part in range(len(sources)):
+        for t in range(len(parts)):
+            row, gain = parts[t, part:], gains[t]
+            for s in range(sources.shape[2]):
+                sources[part, t, s] = row[2 * s]
+            for s in range(sources.shape[2]):
+                weighted[part, t, s] = value = np.float32(gain * sources[part, t, s])
+                totals[part, s] += value
+            for s in range(sources.shape[2] if t >= n_summed else 0):
+                totals[part, s] -= weighted[part, t - n_summed, s]
+                smoothed[part, t - n_summed, s] = totals[part, s]

@@ -29,7 +29,7 @@ class LearntMap:
     good: np.ndarray
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class ResponseFit:
     """`pattern` is the complex amplitude in the noise model's directions, and has the noise `variance`.
 

@@ -1,5 +1,6 @@
 """Slow courses and fine spectra of a demodulated signal."""
 
+import statistics
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -26,31 +27,39 @@ def local_fit(
         steps = np.diff(course)[clean[1:] & clean[:-1]]
         noise = float(np.median(np.abs(steps) ** 2)) if len(steps) else 1.0
     windows = _hann(round(ENVELOPE_S / block_s)), _hann(_QUICK_BLOCKS)
-    (factor, scratch), weights = np.empty((2, len(course)), complex), shape * clean
-    _fit_locally(course * weights, shape * weights, windows, SUDDEN_CHANGE * noise, factor, scratch)
+    factor, scratch = np.empty(len(course), complex), np.empty((3, len(course)))
+    _fit_locally(course, shape, clean, windows, SUDDEN_CHANGE * noise, factor, scratch)
     return factor
 
 
-@kernel("c16[1], f8[1], (f8[1], f8[1]), f8, c16[1], c16[1]")
+@kernel("c16[1], f8[1], b1[1], (f8[1], f8[1]), f8, c16[1], f8[2]")
 def _fit_locally(
-    products: np.ndarray,
-    squares: np.ndarray,
+    course: np.ndarray,
+    shape: np.ndarray,
+    clean: np.ndarray,
     windows: tuple[np.ndarray, np.ndarray],
     sudden: float,
     factor: np.ndarray,
-    rest: np.ndarray,
+    sums: np.ndarray,
 ) -> None:
-    """Three weighted least-squares passes, each of what the last one leaves: slow, quick, and slow again."""
+    """Three weighted least-squares passes, each of what the last one leaves: slow, quick, and slow again.
+
+    `sums` (3, time) is scratch, for both parts of the normal equation's right side, and its left side.
+    """
     for step in range(len(windows) + 1):
         window = windows[step % 2]
-        for n in range(len(rest)):
-            rest[n] = products[n] - factor[n] * squares[n] if step else products[n]
-        for n in range(len(rest)):
+        for n in range(len(course)):
+            rest, weight = course[n] - factor[n] * shape[n] if step else course[n], shape[n] * clean[n]
+            sums[0, n], sums[1, n], sums[2, n] = weight * rest.real, weight * rest.imag, weight * shape[n]
+        for n in range(len(course)):
             real, imag, total, reach = 0.0, 0.0, 0.02, len(window) // 2
-            for m in range(max(0, n - reach), min(len(rest), n + reach + 1)):
-                weight = window[m - n + reach]
-                real, imag = real + weight * rest[m].real, imag + weight * rest[m].imag
-                total += weight * squares[m]
+            for m in range(np.uint64(max(0, n - reach)), np.uint64(min(len(course), n + reach + 1))):
+                weight = window[m + np.uint64(reach) - np.uint64(n)]
+                real, imag, total = (
+                    real + weight * sums[0, m],
+                    imag + weight * sums[1, m],
+                    total + weight * sums[2, m],
+                )
             value = complex(real / total, imag / total)
             if step == 1:
                 size = ((real * real + imag * imag) / (total * total)) ** 2
@@ -62,7 +71,9 @@ def power_at_offsets(band: Narrowband, spans: Sequence[Span], offsets_hz: np.nda
     """The spans' spatially whitened power at frequencies beside the band's, as a first guess at a line."""
     values = band.values * band.clean[:, None]
     n_clean = np.count_nonzero(band.clean) + 0.5
-    whitener = shrinkage_whitening(real_gram(values) / n_clean, values.shape[1] / (2 * n_clean), np.median)[0]
+    whitener = shrinkage_whitening(
+        real_gram(values) / n_clean, values.shape[1] / (2 * n_clean), statistics.median
+    )[0]
     power = np.zeros(len(offsets_hz))
     rows = [band.rows(*span) for span in spans]
     times_s = np.arange(max(row.stop - row.start for row in rows)) * band.block_s

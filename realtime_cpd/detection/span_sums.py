@@ -1,8 +1,7 @@
 """The line test's work on every sample of a span. Arrays are (direction, time), and spans end with them."""
 
-import math
-
 import numpy as np
+from scipy.linalg import blas, lapack
 
 from realtime_cpd.jit import kernel
 
@@ -19,69 +18,54 @@ def whitened_innovations(
 
     That scatter is raised by the `residue`'s, and by `loading` times its median variance, the second result.
     """
-    white = np.empty((len(signals), len(clean)), complex)
-    rows = np.empty((len(signals), 2 * len(clean) + len(signals) + 4))
-    return white, _orthonormalise(signals, taps, clean, loading, residue, scale, rows, white)
+    innovations, centred = np.empty((2, len(signals), len(clean)), complex)
+    scatter = np.empty((len(signals), len(signals)))
+    level = _fill_innovations(signals, taps, clean, loading, residue, innovations, centred, scatter)
+    # Transposed, the arrays are in Fortran's order, and BLAS works on them in place.
+    scatter = blas.dsyrk(1.0, centred.view(float).T, 1.0, scatter.T, trans=1, overwrite_c=1)
+    factor = lapack.dpotrf(scatter, clean=0, overwrite_a=1)[0]
+    return blas.dtrsm(scale, factor, innovations.view(float).T, side=1, overwrite_b=1).T.view(complex), level
 
 
-@kernel("c16[2], c16[2], b1[1], f8, c16[1], f8, f8[2], c16[2]")
-def _orthonormalise(
+@kernel("c16[2], c16[2], b1[1], f8, c16[1], c16[2], c16[2], f8[2]")
+def _fill_innovations(
     signals: np.ndarray,
     taps: np.ndarray,
     clean: np.ndarray,
     loading: float,
     residue: np.ndarray,
-    scale: float,
-    rows: np.ndarray,
-    white: np.ndarray,
+    innovations: np.ndarray,
+    centred: np.ndarray,
+    scatter: np.ndarray,
 ) -> float:
-    """Gram-Schmidt on `rows` whitens as the scatter's Cholesky factor would, without forming it.
-
-    Their columns are the residuals' two parts, the loading, the residue, and the mean, which only goes along.
-    """
-    n_directions, n_times = white.shape
-    first, n_clean, n_counted = signals.shape[1] - n_times, 0, 2 * n_times + n_directions + 2
+    """Also fills `scatter` with what raises it, and returns the median variance."""
+    n_directions, n_times = innovations.shape
+    n_clean, median = 0, 0.0
     for t in range(n_times):
         n_clean += clean[t]
-    energies = rows[:, 2 * n_times]  # until the loading takes their place
     for d in range(n_directions):
-        own, row, mean, energy = signals[d, first - 2 :], rows[d], 0j, 0.0
+        own, older, newer = signals[d, signals.shape[1] - n_times - 2 :], taps[0, d], taps[1, d]
+        oldest, last, total, energy = own[0], own[1], 0j, 0.0
         for t in range(n_times):
-            white[d, t] = taps[0, d] * own[t] + taps[1, d] * own[t + 1] + own[t + 2] if clean[t] else 0j
-            mean += white[d, t]
-        real, imag = mean.real / n_clean, mean.imag / n_clean
+            innovations[d, t] = value = older * oldest + newer * last + own[t + 2] if clean[t] else 0j
+            oldest, last, total = last, own[t + 2], total + value
+        mean = total * (1 / n_clean)
         for t in range(n_times):
-            a, b = white[d, t].real - real * clean[t], white[d, t].imag - imag * clean[t]
-            row[t], row[n_times + t], energy = a, b, energy + a * a + b * b
-        row[-4], row[-3], row[-2], row[-1], energies[d] = residue[d].real, residue[d].imag, real, imag, energy
-    median = 0.0
+            centred[d, t] = value = innovations[d, t] - (mean if clean[t] else 0j)
+            energy += value.real * value.real + value.imag * value.imag
+        scatter[0, d] = energy
     for d in range(n_directions):
         n_below = 0
         for other in range(n_directions):
-            n_below += energies[other] < energies[d]
-        median = max(median, energies[d]) if n_below <= n_directions // 2 else median
+            n_below += scatter[0, other] < scatter[0, d]
+        median = max(median, scatter[0, d]) if n_below <= n_directions // 2 else median
     level = median / (n_clean - 1) + 1e-30
-    for d in range(n_directions):
+    for d in range(n_directions - 1, -1, -1):  # The first row holds the energies.
+        energy, left = scatter[0, d], residue[d]
         for other in range(n_directions):
-            rows[d, 2 * n_times + other] = math.sqrt(loading * level) * (other == d)
-
-    for d in range(n_directions):
-        done, energy = rows[d], 0.0
-        for later in range(d, n_directions):
-            row, product = rows[later], 0.0
-            for n in range(n_counted):
-                product += done[n] * row[n]
-            if later == d:
-                energy = product
-                continue
-            share = product / energy
-            for n in range(len(row)):
-                row[n] -= share * done[n]
-        gain = scale / math.sqrt(energy)
-        for t in range(n_times):
-            white[d, t] = complex(
-                gain * (done[t] + done[-2] * clean[t]), gain * (done[n_times + t] + done[-1] * clean[t])
-            )
+            scatter[d, other] = left.real * residue[other].real + left.imag * residue[other].imag
+        # A tiny share of its own size keeps the scatter positive definite through the rounding.
+        scatter[d, d] += loading * level + 1e-13 * (energy + scatter[d, d])
     return level
 
 
@@ -109,3 +93,19 @@ def line_and_neighbours(
             total += waves[k, t] * (along[t] - power / n_clean) if clean[t] else 0j
         near += total.real * total.real + total.imag * total.imag
     return power, near / len(waves)
+
+
+def quadratic_forms(packed: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Of complex `columns` with a Hermitian matrix, which is `packed` as the sum of its two parts."""
+    forms, parts = np.zeros(columns.shape[1]), columns.view(float)
+    _add_forms(parts, packed.dot(parts), forms)
+    return forms
+
+
+@kernel("f8[2], f8[2], f8[1]")
+def _add_forms(parts: np.ndarray, products: np.ndarray, forms: np.ndarray) -> None:
+    """The matrix's real part gives the real part of each inner product, and its imaginary part the other."""
+    for d in range(len(parts)):
+        for n in range(len(forms)):
+            a, b = parts[d, 2 * n], parts[d, 2 * n + 1]
+            forms[n] += (a + b) * products[d, 2 * n] + (b - a) * products[d, 2 * n + 1]

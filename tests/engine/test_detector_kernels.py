@@ -1,15 +1,24 @@
 """The detector's kernels against their formulas in plain NumPy."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import signal
 
 from realtime_cpd.detection.autoregression import fit_autoregression
-from realtime_cpd.detection.span_sums import line_and_neighbours, whitened_innovations
+from realtime_cpd.detection.line_test import LineTest
+from realtime_cpd.detection.noise import NoiseModel
+from realtime_cpd.detection.parameters import PRIOR_SNR
+from realtime_cpd.detection.span_sums import line_and_neighbours, quadratic_forms, whitened_innovations
 
 
 def complex_noise(rng, *shape):
     return rng.normal(size=shape) + 1j * rng.normal(size=shape)
+
+
+def in_parts(signals):
+    return np.stack((signals.real, signals.imag), axis=1).astype(np.float32)
 
 
 @pytest.mark.parametrize(("n_directions", "n_times"), [(1, 8), (6, 40), (40, 12)])
@@ -47,6 +56,46 @@ def test_a_line_and_its_neighbours_are_bins_of_the_dft():
     assert near == pytest.approx(np.mean(np.abs(line.conj() @ np.fft.fft(centred)[:, bins]) ** 2))
 
 
+def test_copies_of_one_signal_without_noise_are_whitened_to_finite_values():
+    signals = np.zeros((7, 30), complex)
+    signals[:3] = 1e6 * np.exp(0.3j * np.arange(30))
+    taps, residue = np.zeros((2, 7), complex), np.zeros(7, complex)
+
+    white, _ = whitened_innovations(signals, taps, np.ones(28, bool), 9.0, residue, 1.0)
+
+    assert np.linalg.norm(white - white.mean(axis=1, keepdims=True)) == pytest.approx(1, abs=0.01)
+
+
+def test_quadratic_forms_need_only_the_sum_of_a_hermitian_matrix_s_parts():
+    rng = np.random.default_rng(0)
+    root, columns = complex_noise(rng, 6, 6), complex_noise(rng, 6, 4)
+    matrix = root @ root.conj().T
+
+    forms = quadratic_forms(matrix.real + matrix.imag, columns)
+
+    np.testing.assert_allclose(forms, np.linalg.norm(root.conj().T @ columns, axis=0) ** 2)
+
+
+@pytest.mark.parametrize("n_maps", [(), (1, 3)])
+def test_the_statistic_and_its_tail_are_those_of_the_likelihood_ratio(n_maps):
+    rng, identity = np.random.default_rng(0), np.eye(5)
+    filters, gain = rng.normal(size=(5, 5)), complex_noise(rng, 5)
+    expected = [(0.5 * n, complex_noise(rng, n, 5)) for n in n_maps]
+    prior = identity / 5 + 0j
+    for weight, maps in expected:
+        seen = maps @ filters * gain
+        prior += weight * seen.T @ seen.conj() / np.linalg.norm(seen) ** 2
+    weights = identity - np.linalg.inv(identity + PRIOR_SNR * prior / prior.trace())
+    lines = complex_noise(rng, 5, 100_000) / 2**0.5
+    statistics = (lines.conj() * (weights @ lines)).real.sum(axis=0) / weights.trace().real
+
+    test = LineTest(NoiseModel(filters, filters, None, gain, None, 1.0, 1.0, 0.0), False, expected)
+
+    evidence = SimpleNamespace(white=lines[:, :1], times_s=np.zeros(1))
+    assert test.statistic_at(evidence, np.zeros(1)) == pytest.approx(statistics[0], rel=1e-5)
+    assert test.tail(np.quantile(statistics, 0.98), 1e9) == pytest.approx(0.02, rel=0.08)
+
+
 @pytest.mark.parametrize("true_taps", [(0, -0.6j), (0.3 + 0.2j, -0.9)])
 def test_an_autoregression_is_found_under_a_line_in_its_span(true_taps):
     older, newer = true_taps
@@ -55,7 +104,9 @@ def test_an_autoregression_is_found_under_a_line_in_its_span(true_taps):
     weights = np.ones(4000)
     weights[2995:3005] = 0
 
-    taps, innovation, _ = fit_autoregression(signals, weights, [slice(3000, 4000)], 0.1, bool(older))
+    taps, innovation, _ = fit_autoregression(
+        in_parts(signals), weights, [slice(3000, 4000)], 0.1, bool(older)
+    )
 
     np.testing.assert_allclose(taps.T, [true_taps] * 3, atol=0.05)
     np.testing.assert_allclose(innovation, 2, rtol=0.06)
@@ -66,6 +117,6 @@ def test_away_from_alpha_a_second_lag_is_taken_only_for_what_most_directions_sho
     signals = complex_noise(np.random.default_rng(2), 8, 400)
     signals[:n_coloured] = signal.lfilter([1, 0, 0.4], 1, signals[:n_coloured])
 
-    taps = fit_autoregression(signals, np.ones(400), [slice(360, 400)], 0.1, may_be_narrow=False)[0]
+    taps = fit_autoregression(in_parts(signals), np.ones(400), [slice(360, 400)], 0.1, may_be_narrow=False)[0]
 
     assert taps[0].any() == has_second_lag
