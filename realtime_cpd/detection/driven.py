@@ -16,7 +16,7 @@ from realtime_cpd.schedule import Train
 RINGING_S = 4 * RAMP_S
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class DrivenTerm:
     """At every channel, the real part of `pattern` x `envelope` x exp(2 pi i `freq_hz` t), in its train.
 
@@ -32,12 +32,12 @@ class DrivenTerm:
 
     def wave(self, first_s: float, last_s: float, n_times: int) -> np.ndarray:
         """The envelope times the carrier, at evenly spaced times."""
-        parts = np.empty((2, n_times), np.float32)
+        parts = np.zeros((2, n_times), np.float32)
         self.fill_wave(parts, first_s, (last_s - first_s) / max(1, n_times - 1))
         return parts[0] + 1j * parts[1]
 
     def fill_wave(self, wave: np.ndarray, first_s: float, step_s: float) -> None:
-        """The same into `wave` (real and imaginary part, time)."""
+        """The same into `wave` (real and imaginary part, time), which starts at zero."""
         onset_s, end_s = float(self.train.onset_s), float(self.train.end_s)
         _fill_wave(wave, first_s, step_s, float(self.freq_hz), onset_s, end_s, self.times_s, self.envelope)
 
@@ -56,20 +56,17 @@ def _fill_wave(
     n_dark = max(0, math.floor((onset_s - first_s) / step_s))
     start, step = 2 * math.pi * freq_hz * (first_s + n_dark * step_s), 2 * math.pi * freq_hz * step_s
     carrier, turn = complex(math.cos(start), math.sin(start)), complex(math.cos(step), math.sin(step))
-    later = 0
-    for n in range(wave.shape[1]):
+    later, knot_s, at_knot, slope = 0, 0.0, envelope[0], 0j
+    for n in range(n_dark, wave.shape[1]):
         time_s = first_s + n * step_s
-        if n < n_dark or time_s > end_s + RINGING_S:
-            wave[0, n] = wave[1, n] = 0
-            continue
+        if time_s > end_s + RINGING_S:
+            break
         while later < len(knots_s) and knots_s[later] <= time_s:
-            later += 1
-        value = envelope[max(0, later - 1)]
-        if 0 < later < len(knots_s):
-            share = (time_s - knots_s[later - 1]) / (knots_s[later] - knots_s[later - 1])
-            value += share * (envelope[later] - value)
-        value, carrier = value * carrier * _shape(time_s, onset_s, end_s), carrier * turn
-        wave[0, n], wave[1, n] = value.real, value.imag
+            knot_s, at_knot, slope, later = knots_s[later], envelope[later], 0j, later + 1
+            if later < len(knots_s):
+                slope = (envelope[later] - at_knot) * (1 / (knots_s[later] - knot_s))
+        value, size = (at_knot + slope * (time_s - knot_s)) * carrier, _shape(time_s, onset_s, end_s)
+        wave[0, n], wave[1, n], carrier = size * value.real, size * value.imag, carrier * turn
 
 
 def fit_driven(
@@ -93,7 +90,7 @@ def fit_driven(
 @inlined
 def _shape(time_s: float, onset_s: float, end_s: float) -> float:
     """The course of a response with nothing else known: it builds up, holds, and rings out."""
-    rising = min(1.0, max(0.0, (time_s - onset_s) / LATENCY_S))
+    rising = min(1.0, max(0.0, (time_s - onset_s) * (1 / LATENCY_S)))
     if time_s <= end_s:
         return rising
     return rising * math.exp((end_s - time_s) / RAMP_S) if time_s - end_s < RINGING_S else 0.0

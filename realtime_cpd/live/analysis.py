@@ -13,11 +13,12 @@ from realtime_cpd.detection.parameters import RAMP_S
 from realtime_cpd.detection.response import main_harmonic
 from realtime_cpd.live.degeneracy import without_cancelling
 from realtime_cpd.live.feedback import THETA_SPAN_S, BandFilters, FeedbackMeter
-from realtime_cpd.live.separation import separate
+from realtime_cpd.live.separation import Separator
 from realtime_cpd.live.terms import describe
 from realtime_cpd.live.tracking import Tracker, locked_harmonics
 from realtime_cpd.preprocessing.buffer import GridBuffer
 from realtime_cpd.preprocessing.grid import Window, to_samples
+from realtime_cpd.preprocessing.ring import Ring
 from realtime_cpd.results import Component, HopResult, Response, State
 from realtime_cpd.schedule import Schedule, Train
 from realtime_cpd.settings import EngineSettings
@@ -54,13 +55,15 @@ class Analyser:
         units = {kind: group[0].unit for kind, group in channels.items()}
         self.detector = Detector(buffer, schedule, settings, max_hz, units)
         self._decomposer, self._tracker, self._rhythm = Decomposer(), Tracker(), Latch(_RHYTHM_DWELL_S)
+        self._separator = Separator()
         self._feedback = FeedbackMeter(settings.feedback_bands_hz, next(iter(channels)))
         self.quick_filters: BandFilters | None = None  # of the last analysis, if the settings ask for them
         self._plan = self._plan_for(None)
         self._planned_hz: float | None = None
         self._previous_s, self._locked_s, self._is_blanked = 0.0, -np.inf, False
-        self._last_traces: tuple[SensorType | None, int, np.ndarray] = None, 0, np.empty(0)
+        self._traced_until: tuple[SensorType | None, int] = None, 0
         self._traced = {kind: np.array(_spread_front_to_back(group)) for kind, group in channels.items()}
+        self._trace_rings = {kind: Ring(self._n_samples, len(picks)) for kind, picks in self._traced.items()}
         self._traced_names = {
             kind: [channels[kind][c].name for c in picks] for kind, picks in self._traced.items()
         }
@@ -95,8 +98,8 @@ class Analyser:
         plan, is_artifact = self._plan, self._is_artifact(window)
         detection, driven_terms = self.detector.monitor(train)
         locked = detection if detection and detection.is_locked and not is_artifact else None
-        sources = whitener.sources(window, plan)
-        split = separate(sources, driven_terms, whitener.basis(), plan, time_s - self._buffer.delay_s)
+        sources, basis = whitener.sources(window, plan), whitener.basis()
+        split = self._separator.separate(sources, driven_terms, basis, plan, time_s - self._buffer.delay_s)
 
         if self._settings.condition:
             coefficients = whitener.coefficients(sources if self._is_blind else split.own, plan)
@@ -110,8 +113,9 @@ class Analyser:
         lines = _locked_lines(locked) if locked and self._is_blind else {}
         tracked = self._tracker.components(time_s, terms, lines, stim_hz, alpha_hz)
         edges = self._edges(time_s)
-        components = tuple(self._relabel_if_response(c, edges, time_s) for c in tracked) if edges else tracked
-        intrinsic = tuple(c for c in components if c.label not in ("fundamental", "harmonic"))
+        components = intrinsic = self._relabel_responses(tracked, edges, time_s) if edges else tracked
+        if lines:
+            intrinsic = tuple(c for c in components if c.label not in ("fundamental", "harmonic"))
 
         response = driven = None
         if locked and stim_hz:
@@ -134,7 +138,7 @@ class Analyser:
                 time_s, split.own, whitener, intrinsic, detection, alpha_hz, [hz for _, hz in edges]
             )
             if self._settings.quick_feedback:
-                self.quick_filters = self._feedback.quick_filters(driven_terms, whitener.basis())
+                self.quick_filters = self._feedback.quick_filters(driven_terms, basis)
         else:
             self._feedback.hold(detection)
         own_state: State = "intrinsic" if has_rhythm else "none"
@@ -181,39 +185,49 @@ class Analyser:
             if start_s < s < time_s
         ]
 
-    def _relabel_if_response(
-        self, component: Component, edges: Sequence[tuple[float, float]], time_s: float
-    ) -> Component:
+    def _relabel_responses(
+        self, components: tuple[Component, ...], edges: Sequence[tuple[float, float]], time_s: float
+    ) -> tuple[Component, ...]:
+        if (train := self._schedule.at(self._locked_s)) is None:
+            return components
+        return tuple(
+            [
+                replace(c, label="other") if self._is_response(c, train, edges, time_s) else c
+                for c in components
+            ]
+        )
+
+    def _is_response(
+        self, component: Component, train: Train, edges: Sequence[tuple[float, float]], time_s: float
+    ) -> bool:
         """A response's onset or end can leave a trace, and the blind model keeps all of an ended response."""
-        train = self._schedule.at(self._locked_s) if component.label in ("alpha", "theta") else None
-        if train is None or min([abs(component.freq_hz - n * train.stim_hz) for n in (1, 2)]) > _TRACE_HZ:
-            return component
-        course, times_s = next(iter(component.time_courses.values())).tolist(), self._plan.times_s.tolist()
+        offset_hz = min(abs(component.freq_hz - train.stim_hz), abs(component.freq_hz - 2 * train.stim_hz))
+        if offset_hz > _TRACE_HZ or component.label not in ("alpha", "theta"):
+            return False
+        course, times_s = next(iter(component.time_courses.values())).tolist(), self._plan.times_s.data
         start = bisect(times_s, train.end_s - time_s) if self._is_blind and train.end_s < time_s else 0
         elsewhere = []
         for edge_s, _ in edges:
             elsewhere += course[start : bisect(times_s, edge_s - time_s - _TRACE_S - 1e-9)]
             start = max(start, bisect(times_s, edge_s - time_s + _TRACE_S))
         elsewhere += course[start:]
-        is_own = sum(elsewhere) > _TRACE_COURSE * len(elsewhere)
-        return component if is_own else replace(component, label="other")
+        return sum(elsewhere) <= _TRACE_COURSE * len(elsewhere)
 
     def _has_rhythm(self, time_s: float, sources: Sources, components: Sequence[Component]) -> bool:
-        freqs_hz = [component.freq_hz for component in components if component.label in ("alpha", "theta")]
         height = 0.0
-        for freq_hz in freqs_hz:
-            height = height if height > _RHYTHM_ENTER else max(height, prominence(sources, freq_hz))
+        for component in components:
+            if height <= _RHYTHM_ENTER and component.label in ("alpha", "theta"):
+                height = max(height, prominence(sources, component.freq_hz))
         return self._rhythm.update(time_s, enter=height > _RHYTHM_ENTER, stay=height > _RHYTHM_STAY)
 
     def _traces(self, window: Window) -> dict[str, np.ndarray]:
         """Only the new samples are read from the buffer: its columns lie scattered over memory."""
         (kind, samples), index = next(iter(window.samples.items())), self._buffer.index
-        old_kind, old_index, old = self._last_traces
-        n_new = min(index - old_index, len(samples)) if kind == old_kind else len(samples)
-        traces = samples[len(samples) - n_new :].take(self._traced[kind], axis=1).T
-        traces = np.concatenate((old[:, n_new:], traces), axis=1) if n_new < len(samples) else traces.copy()
-        self._last_traces = kind, index, traces
-        return dict(zip(self._traced_names[kind], traces.copy(), strict=True))
+        old_kind, old_index = self._traced_until
+        n_old = max(0, len(samples) - index + old_index) if kind == old_kind else 0
+        self._traced_until, ring = (kind, index), self._trace_rings[kind]
+        ring.append(samples[n_old:].take(self._traced[kind], 1))
+        return dict(zip(self._traced_names[kind], ring.newest(len(samples)).T.copy(), strict=True))
 
 
 def _locked_lines(detection: Detection) -> dict[int, float]:

@@ -10,7 +10,7 @@ import numpy as np
 from realtime_cpd.bands import alpha_band, theta_band
 from realtime_cpd.detection.driven import DrivenTerm
 from realtime_cpd.detection.monitor import Detection
-from realtime_cpd.jit import inlined, kernel
+from realtime_cpd.live.band_source import BandSource
 from realtime_cpd.live.separation import OWN_SAMPLES_S
 from realtime_cpd.preprocessing.grid import GRID_SFREQ, to_samples
 from realtime_cpd.results import Component, Feedback
@@ -21,10 +21,8 @@ from realtime_cpd.spectral.whitening import SourceBasis, Sources, Whitener
 ALPHA_SPAN_S, THETA_SPAN_S = 0.26, 0.5
 _SPAN_TIMES_WIDTH, _SPAN_LIMITS_S = 1.3, (0.1, OWN_SAMPLES_S)  # for the user's own bands, as for alpha
 QUICK_SPAN_SHARE = 0.92  # of each span; tuned: 0.85 would gain 10 ms for a tenth more noise
-_FILTER_MEMORY_S, _POWER_STEPS = 12.0, 6
-_LOADING = 2.0  # of the background's mean variance
-_TRACKED_SHARE = 0.5  # a tracked component's part in a window's scatter, beside the whole band's
-_DOUBTFUL_RISE, _EDGE_REACH_HZ = 3.0, 1.5
+_FILTER_MEMORY_S, _FILTER_EVERY_S = 12.0, 0.25
+_EDGE_REACH_HZ = 1.5
 _CERTAIN_P_VALUE, _HALF_STRENGTH_SNR = 1e-3, 2.0
 
 
@@ -43,150 +41,16 @@ class BandFilters:
     driven: list[tuple[DrivenTerm, np.ndarray]]
 
 
-class _BandSource:
-    """One band's strongest source, over the last few seconds, so that its filter does not jump.
+@dataclass(frozen=True, eq=False)
+class _Learnt:
+    """The spatial filters' last update: when it was, what it holds for, and the `scale` of their output."""
 
-    It is sought in coordinates that damp the directions with much background, such as a noisy channel. Full
-    whitening would also blow up those with next to none, where a trifle would outshine every rhythm.
-    Behind `filter` (source,), it has its norm over the sensors.
-    """
-
-    def __init__(self) -> None:
-        self._levels, self._middle = np.empty(0), 0
-        self._to_white = self._to_sensors = self._from_sensors = self._from_spectrum = np.empty((0, 0))
-        self._scatter, self._direction, self.filter = np.empty((0, 0)), np.empty(0), np.empty(0)
-
-    def update(
-        self,
-        sources: Sources,
-        bins: slice,
-        background: Background,
-        rhythms: Sequence[np.ndarray],
-        share: float,
-        is_doubtful: bool,
-    ) -> None:
-        """From the first sensor type's `bins`. `rhythms` are the maps tracked in them.
-
-        Where it `is_doubtful`, a rise in power is not learnt from.
-        """
-        n_sources, middle = background.mixing.shape[1], (bins.start + bins.stop) // 2
-        if sources.levels is not self._levels or middle != self._middle:
-            self._levels, self._middle = sources.levels, middle
-            self._change_coordinates(sources.levels[middle, :n_sources], background)
-        band = np.ascontiguousarray(sources.spectrum[bins, :n_sources].T).view(np.float32)
-        maps = np.array(rhythms) if rhythms else np.empty((0, 0))
-        parts, most_rise = self._from_spectrum.dot(band), _DOUBTFUL_RISE if is_doubtful else math.inf
-        patterns = np.zeros((len(maps) + 1, n_sources))
-        _add_scatter(self._scatter, parts.dot(parts.T), maps, self._from_sensors, patterns, share, most_rise)
-        _follow_direction(
-            self._scatter, self._direction, self._to_sensors, self._to_white, self.filter, _POWER_STEPS
-        )
-
-    def _change_coordinates(self, level: np.ndarray, background: Background) -> None:
-        maps = background.mixing.astype(float) * level
-        variances, axes = np.linalg.eigh(maps.T @ maps)
-        variances = np.maximum(variances, 1e-12 * variances[-1])
-        gains = np.sqrt(variances / (variances + _LOADING * variances.mean()))
-        self._from_spectrum, self.filter = (axes * gains).T, np.empty(len(axes))
-        self._to_white = np.ascontiguousarray(axes * gains / level[:, None])
-        self._from_sensors = background.unmixing @ self._to_white
-        if len(self._direction):
-            change = self._to_sensors.T @ self._from_sensors
-            self._scatter, self._direction = change.T @ self._scatter @ change, self._direction @ change
-        else:
-            self._scatter, self._direction = np.zeros_like(axes), np.zeros(len(axes))
-        self._to_sensors = maps @ axes / gains
-
-
-@kernel("f8[2], f8[2], f8[2], f8[2], f8[2], f8, f8")
-def _add_scatter(
-    scatter: np.ndarray,
-    newest: np.ndarray,
-    maps: np.ndarray,
-    from_sensors: np.ndarray,
-    patterns: np.ndarray,
-    share: float,
-    most_rise: float,
-) -> None:
-    """Blend a window's `newest` scatter in, with part of it moved onto the strongest tracked map.
-
-    Not if its trace is above `most_rise` times the old one. `patterns` is scratch, and starts at zero.
-    """
-    size, best, most, new_trace, old_trace = len(scatter), 0, 0.0, 0.0, 0.0
-    for s in range(size):
-        new_trace, old_trace = new_trace + newest[s, s], old_trace + scatter[s, s]
-    if 0 < most_rise * old_trace < new_trace:
-        return
-    for m in range(len(maps)):
-        pattern, power = patterns[m + 1], 0.0
-        for c in range(maps.shape[1]):
-            value = 0.0 if math.isnan(maps[m, c]) else maps[m, c]
-            for s in range(size):
-                pattern[s] += value * from_sensors[c, s]
-        _normalise(pattern, pattern)
-        for s in range(size):
-            power += pattern[s] * _dot(newest[s], pattern)
-        if power > most:
-            best, most = m + 1, power
-    tracked, pattern = _TRACKED_SHARE if len(maps) else 0.0, patterns[best]
-    # A source that is suddenly far stronger takes over at once.
-    growth = max(1.0, (new_trace + tracked * (most - new_trace)) / (old_trace + 1e-30))
-    share = min(1.0, share * growth * growth)
-    for s in range(size):
-        for other in range(size):
-            blend = newest[s, other] + tracked * (most * pattern[s] * pattern[other] - newest[s, other])
-            scatter[s, other] += share * (blend - scatter[s, other])
-
-
-@kernel("f8[2], f8[1], f8[2], f8[2], f8[1], i8")
-def _follow_direction(
-    scatter: np.ndarray,
-    direction: np.ndarray,
-    to_sensors: np.ndarray,
-    to_white: np.ndarray,
-    spatial: np.ndarray,
-    n_steps: int,
-) -> None:
-    """A few steps of power iteration, after a nudge toward the strongest coordinate. Fills `spatial`."""
-    strongest, trace, product = 0, 1e-100, spatial  # as scratch, until it is filled
-    for s in range(len(direction)):
-        strongest = s if scatter[s, s] > scatter[strongest, strongest] else strongest
-        trace += scatter[s, s]
-    for s in range(len(direction)):
-        direction[s] += 1e-3 * scatter[strongest, s] / trace
-    for _ in range(n_steps):
-        for s in range(len(direction)):
-            product[s] = _dot(scatter[s], direction) / trace
-        _normalise(product, direction)
-    energy = 0.0
-    for c in range(len(to_sensors)):
-        energy += _dot(to_sensors[c], direction) ** 2
-    for s in range(len(spatial)):
-        spatial[s] = _dot(to_white[s], direction) * math.sqrt(energy)
-
-
-@kernel("f4[2], f8[1], c16[1]")
-def _amplitude(samples: np.ndarray, spatial: np.ndarray, taps: np.ndarray) -> float:
-    """Of the newest `samples` (time, source) behind both filters. The first sources count."""
-    total, first = 0j, len(samples) - len(taps)
-    for n in range(len(taps)):
-        total += taps[n] * _dot(spatial, samples[first + n])
-    return abs(total)
-
-
-@inlined
-def _dot(left: np.ndarray, right: np.ndarray) -> float:
-    total = 0.0
-    for n in range(len(left)):
-        total += left[n] * right[n]
-    return total
-
-
-@inlined
-def _normalise(vector: np.ndarray, unit: np.ndarray) -> None:
-    norm = math.sqrt(_dot(vector, vector)) + 1e-100
-    for n in range(len(vector)):
-        unit[n] = vector[n] / norm
+    time_s: float
+    levels: np.ndarray
+    alpha_hz: float | None
+    kind: SensorType
+    background: Background
+    scale: float
 
 
 class FeedbackMeter:
@@ -194,9 +58,8 @@ class FeedbackMeter:
 
     def __init__(self, bands_hz: Sequence[tuple[float, float]], unit_of: SensorType) -> None:
         self._bands_hz, self._unit_of = tuple(bands_hz), unit_of
-        self._sources: dict[tuple[SensorType, int], _BandSource] = {}
-        self._updated_s = -math.inf
-        self._newest: tuple[SensorType, Background, float, float | None] | None = None
+        self._sources: dict[tuple[SensorType, int], BandSource] = {}
+        self._learnt: _Learnt | None = None
         self.values = Feedback(bands=(0.0,) * len(bands_hz))
 
     def update(
@@ -213,25 +76,18 @@ class FeedbackMeter:
 
         `switched_hz` are the stimulus frequencies that went on or off within the window.
         """
-        kind = next(iter(sources.columns))
-        background = whitener.backgrounds[kind]
-        share = -math.expm1((self._updated_s - time_s) / _FILTER_MEMORY_S)
-        scale, self._updated_s = 1 / math.sqrt(np.count_nonzero(background.good)), time_s
-        if kind != self._unit_of and (lost := whitener.backgrounds.get(self._unit_of)):
-            # A stand-in for lost sensors is scaled to their background, so that the values do not jump.
-            scale = _norm(lost.mixing) / math.sqrt(lost.good.sum()) / _norm(background.mixing)
-        amplitudes = []
-        for n, ((low_hz, high_hz), taps) in enumerate(_band_filters(alpha_hz, self._bands_hz)):
-            bins = slice(*sources.bins_hz.searchsorted((low_hz, high_hz)).tolist())
-            inside = [c.maps[kind] for c in rhythms if c.label != "other" and low_hz <= c.freq_hz <= high_hz]
-            source = self._sources.get((kind, n)) or self._sources.setdefault((kind, n), _BandSource())
-            has_edge = any(
-                (high_hz + _EDGE_REACH_HZ) // hz * hz >= max(hz, low_hz - _EDGE_REACH_HZ)
-                for hz in switched_hz
-            )
-            source.update(sources, bins, background, inside, share, has_edge)
-            amplitudes.append(scale * _amplitude(sources.samples, source.filter, taps))
-        self._newest = kind, background, scale, alpha_hz
+        learnt = self._learnt
+        if (
+            learnt is None
+            or time_s // _FILTER_EVERY_S != learnt.time_s // _FILTER_EVERY_S
+            or sources.levels is not learnt.levels
+            or alpha_hz != learnt.alpha_hz
+        ):
+            learnt = self._learnt = self._learn(time_s, sources, whitener, rhythms, alpha_hz, switched_hz)
+        amplitudes = [
+            learnt.scale * self._sources[learnt.kind, n].amplitude(sources, taps)
+            for n, (_, taps) in enumerate(_band_filters(alpha_hz, self._bands_hz))
+        ]
         alpha, theta, *bands = amplitudes
         strength = _strength(detection) if detection else 0.0
         self.values = Feedback(strength, alpha, theta, theta / alpha if alpha else 0.0, tuple(bands))
@@ -243,13 +99,39 @@ class FeedbackMeter:
 
     def quick_filters(self, terms: Sequence[DrivenTerm], basis: SourceBasis) -> BandFilters:
         """The newest update's spatial filters, with shorter taps."""
-        assert self._newest
-        kind, background, scale, alpha_hz = self._newest
-        taps, good = _quick_taps(alpha_hz, self._bands_hz), background.good
+        assert self._learnt
+        kind, background, scale = self._learnt.kind, self._learnt.background, self._learnt.scale
+        taps, good = _quick_taps(self._learnt.alpha_hz, self._bands_hz), background.good
         filters = np.array([self._sources[kind, n].filter for n in range(taps.shape[1])])
         spatial = background.unmixing[good] @ (scale * filters.T)
         driven = [(term, term.pattern[basis.channels[kind]][good] @ spatial) for term in terms]
         return BandFilters(kind, good, spatial, taps, driven)
+
+    def _learn(
+        self,
+        time_s: float,
+        sources: Sources,
+        whitener: Whitener,
+        rhythms: Sequence[Component],
+        alpha_hz: float | None,
+        switched_hz: Sequence[float],
+    ) -> _Learnt:
+        kind = next(iter(sources.columns))
+        background = whitener.backgrounds[kind]
+        share = -math.expm1((self._learnt.time_s - time_s) / _FILTER_MEMORY_S) if self._learnt else 1.0
+        scale = 1 / math.sqrt(np.count_nonzero(background.good))
+        if kind != self._unit_of and (lost := whitener.backgrounds.get(self._unit_of)):
+            # A stand-in for lost sensors is scaled to their background, so that the values do not jump.
+            scale = _norm(lost.mixing) / math.sqrt(lost.good.sum()) / _norm(background.mixing)
+        for n, ((low_hz, high_hz), _) in enumerate(_band_filters(alpha_hz, self._bands_hz)):
+            inside = [c.maps[kind] for c in rhythms if c.label != "other" and low_hz <= c.freq_hz <= high_hz]
+            source = self._sources.get((kind, n)) or self._sources.setdefault((kind, n), BandSource())
+            has_edge = any(
+                (high_hz + _EDGE_REACH_HZ) // hz * hz >= max(hz, low_hz - _EDGE_REACH_HZ)
+                for hz in switched_hz
+            )
+            source.update(sources, (low_hz, high_hz), background, inside, share, has_edge)
+        return _Learnt(time_s, sources.levels, alpha_hz, kind, background, scale)
 
 
 def _norm(values: np.ndarray) -> float:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft
 
 from realtime_cpd.detection.driven import DrivenTerm
 from realtime_cpd.jit import kernel
@@ -16,136 +15,142 @@ from realtime_cpd.results import HarmonicResponse
 from realtime_cpd.signals import SensorType
 from realtime_cpd.spectral.whitening import SourceBasis, Sources, tilt
 from realtime_cpd.transforms.morlet_plan import MorletPlan
+from realtime_cpd.transforms.sliding_dft import SlidingDft
 
 _TERM_REACH_HZ = 1.0
 # Of the person's own sources, the feedback needs no older samples.
 OWN_SAMPLES_S = 1.0
 _N_OWN_SAMPLES = to_samples(OWN_SAMPLES_S)
-_FFT_ROWS = 4  # The FFT takes so many rows in one pass, and any that are left one by one.
+_FFT_COLUMNS = 4  # The FFT takes so many in one pass, and any that are left one by one.
 
 
 @dataclass(eq=False, slots=True)
 class Separation:
     """`own` are the sources without the driven `terms`, and have `shares` of the whole tensors' norms.
 
-    `driven` (sensor type, bin) is the share of each whole tensor's energy that the terms have in each bin.
+    `driven` (bin, source) is what the terms add to those tensors' `energies`.
     """
 
     own: Sources
     terms: Sequence[DrivenTerm]
     shares: dict[SensorType, float]
     driven: np.ndarray
+    energies: dict[SensorType, float]
     newest_s: float
 
     def response_term(self, response: HarmonicResponse, plan: MorletPlan) -> Term:
         """The response at one harmonic, in the form of a decomposition's term."""
-        envelope = np.zeros(len(plan.times_s))
+        wave, weight = np.zeros((2, len(plan.times_s)), np.float32), 0.0
         for term in self.terms[::-1]:
             if term.harmonic == response.harmonic:
-                envelope = np.abs(term.wave(self.newest_s + plan.times_s[0], self.newest_s, len(envelope)))
+                first_s = plan.times_s.item(0)
+                term.fill_wave(wave, self.newest_s + first_s, -first_s / (len(plan.times_s) - 1))
                 break
-        edges_hz = (
-            response.freq_hz - _TERM_REACH_HZ,
-            response.freq_hz,
-            response.freq_hz + _TERM_REACH_HZ + 1e-9,
-        )
-        low, nearest, high = plan.bins_hz.searchsorted(edges_hz).tolist()
-        shares = np.add.reduce(self.driven[:, low:high], axis=1).tolist()
-        return Term(
-            freq_hz=response.freq_hz,
-            weight=sum(map(math.sqrt, shares)) / len(shares),
-            spectrum=_line_spectrum(plan, min(nearest, len(plan.bins_hz) - 1)),
-            maps=response.maps,
-            time_courses=dict.fromkeys(response.maps, envelope / (envelope.max() + 1e-30)),
-        )
+        bins, spectrum = _around_line(plan, response.freq_hz)
+        energies = np.add.reduce(self.driven[bins]).tolist()
+        for kind, whole in self.energies.items():
+            weight += math.sqrt(sum(energies[self.own.columns[kind]]) / whole) / len(self.energies)
+        envelope = np.hypot(wave[0], wave[1])
+        envelope /= envelope[envelope.argmax()] + 1e-30
+        return Term(response.freq_hz, weight, spectrum, response.maps, dict.fromkeys(response.maps, envelope))
 
 
 @lru_cache(maxsize=16)
-def _line_spectrum(plan: MorletPlan, bin_index: int) -> np.ndarray:
-    spectrum = np.abs(plan.to_freqs @ plan.wavelets[:, bin_index])
-    return spectrum / (spectrum.max() + 1e-30)
+def _around_line(plan: MorletPlan, freq_hz: float) -> tuple[slice, np.ndarray]:
+    """The bins that count toward a line, and its spectrum over the wavelets."""
+    edges_hz = freq_hz - _TERM_REACH_HZ, freq_hz + _TERM_REACH_HZ + 1e-9
+    nearest = min(int(plan.bins_hz.searchsorted(freq_hz)), len(plan.bins_hz) - 1)
+    spectrum = np.abs(plan.to_freqs @ plan.wavelets[:, nearest])
+    return slice(*plan.used_bins_hz.searchsorted(edges_hz).tolist()), spectrum / (spectrum.max() + 1e-30)
 
 
-def separate(
-    sources: Sources, terms: Sequence[DrivenTerm], basis: SourceBasis, plan: MorletPlan, newest_s: float
-) -> Separation:
-    """`newest_s` is the time that the window's newest sample shows."""
-    columns, n_samples = sources.columns, len(sources.taper)
-    energies = np.zeros((3, len(columns), len(plan.bins_hz)))
-    if not terms:
-        return Separation(sources, terms, dict.fromkeys(columns, 1.0), energies[2], newest_s)
-    # Each term is two real parts: a course in time, and a map over the sources.
-    oldest_s, maps = newest_s - (n_samples - 1) / GRID_SFREQ, _source_maps(tuple(terms), basis)
-    waves = np.empty((len(maps), n_samples), np.float32)
-    for n, term in enumerate(terms):
-        term.fill_wave(waves[2 * n : 2 * n + 2], oldest_s, 1 / GRID_SFREQ)
-    samples = sources.samples[-_N_OWN_SAMPLES:] - waves[:, -_N_OWN_SAMPLES:].T.dot(maps)
-    courses = np.zeros((-(-len(maps) // _FFT_ROWS) * _FFT_ROWS, plan.n_fft), np.float32)
-    np.multiply(waves, sources.taper, out=courses[: len(maps), :n_samples])
-    spectra, spectrum = fft.rfft(courses, overwrite_x=True), sources.spectrum.copy()
-    edges = np.array([0, *[own.stop for own in columns.values()]], np.int64)
-    _subtract_in_bins(
-        spectra, maps, sources.levels, spectrum, edges, plan.bins.start, _bin_weights(plan), energies
-    )
-    rests = np.add.reduce(energies[1], axis=1).tolist()
-    shares = {kind: math.sqrt(min(1.0, rest)) for kind, rest in zip(columns, rests, strict=True)}
-    own = Sources(
-        samples, sources.taper, spectrum, sources.power_db, sources.levels, sources.bins_hz, columns
-    )
-    return Separation(own, terms, shares, energies[2], newest_s)
+class Separator:
+    """Between two tests the terms stay the same, and their spectra slide with the window."""
+
+    def __init__(self) -> None:
+        self._courses: _Courses | None = None
+
+    def separate(
+        self,
+        sources: Sources,
+        terms: Sequence[DrivenTerm],
+        basis: SourceBasis,
+        plan: MorletPlan,
+        newest_s: float,
+    ) -> Separation:
+        """`newest_s` is the time that the window's newest sample shows."""
+        columns, levels, taper, norm = sources.columns, sources.levels, sources.taper, sources.norm
+        driven = np.empty(levels.shape, np.float32)
+        if not terms:
+            return Separation(sources, terms, dict.fromkeys(columns, 1.0), driven[:0], {}, newest_s)
+        courses = self._courses
+        if courses is None or courses.key != (tuple(terms), basis, plan):
+            courses = self._courses = _Courses(tuple(terms), basis, plan, len(taper))
+        spectrum = courses.spectra(newest_s, taper).dot(courses.maps).reshape(sources.spectrum.shape)
+        samples = sources.samples[-_N_OWN_SAMPLES:] - courses.dft.newest(_N_OWN_SAMPLES).dot(courses.maps)
+        by_source = np.zeros((2, levels.shape[1]), np.float32)
+        _subtract_in_bins(sources.spectrum, 1 / norm, levels, _bin_weights(plan), spectrum, driven, by_source)
+        (wholes, rests), energies, shares = by_source.tolist(), {}, {}
+        for kind, own in columns.items():
+            energies[kind] = whole = sum(wholes[own]) + 1e-30
+            shares[kind] = math.sqrt(min(1.0, sum(rests[own]) / whole))
+        rest = Sources(samples, taper, norm, spectrum, sources.power_db, levels, sources.bins_hz, columns)
+        return Separation(rest, terms, shares, driven, energies, newest_s)
 
 
-@lru_cache(maxsize=2)
-def _source_maps(terms: tuple[DrivenTerm, ...], basis: SourceBasis) -> np.ndarray:
-    parts = [part for term in terms for part in (term.pattern.real, -term.pattern.imag)]
-    return np.array(parts, np.float32).dot(basis.unmixing)
+class _Courses:
+    """Each term as two real parts: a course in time, and its row of `maps` (part, source)."""
+
+    def __init__(
+        self, terms: Sequence[DrivenTerm], basis: SourceBasis, plan: MorletPlan, n_samples: int
+    ) -> None:
+        self.key, self._terms, self._newest_s = (terms, basis, plan), terms, -math.inf
+        n_parts = math.ceil(2 * len(terms) / _FFT_COLUMNS) * _FFT_COLUMNS
+        patterns = np.zeros((n_parts, len(basis.good)), np.float32)
+        for n, term in enumerate(terms):
+            patterns[2 * n], patterns[2 * n + 1] = term.pattern.real, -term.pattern.imag
+        self.maps = patterns.dot(basis.unmixing)
+        self.dft = SlidingDft(n_samples, n_parts, plan.n_fft, len(plan.used_bins_hz))
+
+    def spectra(self, newest_s: float, taper: np.ndarray) -> np.ndarray:
+        """Of the window that ends at this time: a column for each part, and two rows for each bin."""
+        n_new = round(min(len(taper), (newest_s - self._newest_s) * GRID_SFREQ))
+        waves, self._newest_s = np.zeros((len(self.maps), n_new), np.float32), newest_s
+        for n, term in enumerate(self._terms):
+            term.fill_wave(waves[2 * n : 2 * n + 2], newest_s - (n_new - 1) / GRID_SFREQ, 1 / GRID_SFREQ)
+        return self.dft.advance(waves.T, taper).reshape(-1, len(waves))
 
 
 @lru_cache(maxsize=4)
 def _bin_weights(plan: MorletPlan) -> np.ndarray:
     """What a whitened spectrum's power in each bin adds to the energy of its tensor."""
-    return plan.bin_energy * tilt(plan)[:, 0] ** 2
+    weights = np.zeros(len(plan.used_bins_hz), np.float32)
+    weights[plan.bins] = plan.bin_energy * tilt(plan)[:, 0] ** 2
+    return weights
 
 
-@kernel("c8[2], f4[2], f4[2], c8[2], i8[1], i8, f4[1], f8[3]")
+@kernel("f4[3], f8, f4[2], f4[1], f4[3], f4[2], f4[2]")
 def _subtract_in_bins(
-    spectra: np.ndarray,
-    maps: np.ndarray,
+    whole: np.ndarray,
+    scale: float,
     levels: np.ndarray,
-    spectrum: np.ndarray,
-    edges: np.ndarray,
-    first_bin: int,
     bin_weights: np.ndarray,
+    terms: np.ndarray,
+    driven: np.ndarray,
     energies: np.ndarray,
 ) -> None:
-    """Take the parts' `spectra` out of `spectrum`. Each sensor type's sources lie between two `edges`.
+    """Replace the spectrum of the `terms` by what they leave of the `whole`, which has `scale` / `levels`.
 
-    `energies` (whole, own, driven; sensor type, bin) are filled as shares of each whole tensor's.
+    Fills `driven` (bin, source) with the terms' energy, and adds the whole's and the rest's to `energies`.
     """
-    n_bins, n_sources = spectrum.shape
-    weights = np.empty((2 * n_bins, len(maps)), np.float32)
-    for k in range(n_bins):
-        for p in range(len(maps)):
-            weights[2 * k, p], weights[2 * k + 1, p] = spectra[p, k].real, spectra[p, k].imag
-    driven, powers = np.dot(weights, maps), np.empty((3, n_sources), np.float32)
-    for k in range(n_bins):
-        for s in range(n_sources):
-            real, imag = driven[2 * k, s] / levels[k, s], driven[2 * k + 1, s] / levels[k, s]
-            a, b = spectrum[k, s].real, spectrum[k, s].imag
-            spectrum[k, s] = complex(a - real, b - imag)
-            powers[0, s], powers[2, s] = a * a + b * b, real * real + imag * imag
-            powers[1, s] = (a - real) * (a - real) + (b - imag) * (b - imag)
-        if 0 <= k - first_bin < len(bin_weights):
-            for i in range(len(edges) - 1):
-                whole = own = part = np.float32(0)
-                for s in range(np.uint64(edges[i]), np.uint64(edges[i + 1])):
-                    whole, own, part = whole + powers[0, s], own + powers[1, s], part + powers[2, s]
-                for row, power in enumerate((whole, own, part)):
-                    energies[row, i, k - first_bin] = bin_weights[k - first_bin] * power
-    for i in range(len(edges) - 1):
-        total = 1e-30
-        for k in range(len(bin_weights)):
-            total += energies[0, i, k]
-        for row in range(len(energies)):
-            for k in range(len(bin_weights)):
-                energies[row, i, k] /= total
+    for k in range(len(whole)):
+        weight = bin_weights[k]
+        for s in range(whole.shape[2]):
+            gain, a, b = np.float32(scale) / levels[k, s], whole[k, 0, s], whole[k, 1, s]
+            real, imag = gain * terms[k, 0, s], gain * terms[k, 1, s]
+            driven[k, s] = weight * (real * real + imag * imag)
+            energies[0, s] += weight * (a * a + b * b)
+            energies[1, s] += weight * ((a - real) * (a - real) + (b - imag) * (b - imag))
+        for part in range(whole.shape[1]):
+            for s in range(whole.shape[2]):
+                terms[k, part, s] = whole[k, part, s] - np.float32(scale) * terms[k, part, s] / levels[k, s]

@@ -42,37 +42,47 @@ def describe(
 
     `shares` are the decomposed tensors' norms over those of the whole tensors, where a part was left out.
     """
-    plan, parts, mean_weights = fit.plan, [], [0.0, 0.0]
+    plan, parts, first, second = fit.plan, [], 0.0, 0.0
     spectra, by_bin = np.zeros((2, len(plan.freqs_hz))), np.zeros((2, 2, len(plan.bins_hz)))
-    expansions = plan.to_freqs, plan.to_times.view(np.float32), _to_bins(plan)
+    to_freqs, to_times = _expansions(plan)
     for kind, tensor in fit.tensors.items():
         courses, weights = np.empty((2, len(plan.times_s)), np.float32), tensor.weights.tolist()
-        _add_signatures(tensor.freq, tensor.time, tensor.weights, *expansions, spectra, by_bin, courses)
+        _add_signatures(
+            tensor.freq,
+            tensor.time,
+            tensor.weights,
+            to_freqs,
+            to_times,
+            plan.wavelets,
+            spectra,
+            by_bin,
+            courses,
+        )
         share = (shares[kind] if shares else 1.0) / len(fit.tensors)
-        mean_weights = [mean_weights[0] + share * weights[0], mean_weights[1] + share * weights[1]]
+        first, second = first + share * weights[0], second + share * weights[1]
         parts.append((kind, tensor, weights, courses))
 
-    terms, scratch = [], np.empty((4, max(map(len, good.values()))))
-    for r in (0, 1) if mean_weights[0] >= mean_weights[1] else (1, 0):
+    terms, scratch = [], np.empty((2, max(map(len, good.values()))))
+    for r, weight in ((0, first), (1, second)) if first >= second else ((1, second), (0, first)):
         if not max([weights[r] for _, _, weights, _ in parts]) > _SMALLEST_WEIGHT:
             continue
         spectrum, maps, time_courses = spectra[r], {}, {}
         freq_hz, peak, top = _peaks(spectrum, by_bin[r], plan.bin_energy, plan.bins_hz)
         unit_norm = math.sqrt(source.sine_energy * plan.bin_energy.item(peak))
         for kind, tensor, weights, courses in parts:
-            maps[kind], time_courses[kind] = np.empty(len(good[kind])), courses[r]
-            amplitude, gains = weights[r] * tensor.norm / unit_norm, source.gains[kind][peak]
-            _fill_map(
-                maps[kind], tensor.channel[r], amplitude, gains, source.mixing[kind], good[kind], scratch
-            )
+            maps[kind] = values = np.empty(len(is_good := good[kind]))
+            amplitude, time_courses[kind] = weights[r] * tensor.norm / unit_norm, courses[r]
+            gains, to_sensors = source.gains[kind][peak], source.to_sensors[kind]
+            _fill_map(values, tensor.channel[r], amplitude, gains, to_sensors, is_good, scratch)
         is_rhythm = abs(plan.freqs_hz.item(top) / freq_hz - 1) < _AGREEMENT
-        terms.append(Term(freq_hz, mean_weights[r], spectrum, maps, time_courses, is_rhythm))
+        terms.append(Term(freq_hz, weight, spectrum, maps, time_courses, is_rhythm))
     return terms
 
 
 @lru_cache(maxsize=4)
-def _to_bins(plan: MorletPlan) -> np.ndarray:
-    return plan.wavelets.T.copy()
+def _expansions(plan: MorletPlan) -> tuple[np.ndarray, np.ndarray]:
+    """`to_freqs`, and both parts of `to_times`, transposed: BLAS is thrice as quick with long rows."""
+    return plan.to_freqs.T.copy(), plan.to_times.view(np.float32).T.copy()
 
 
 @kernel("c16[2], c16[2], f8[1], f4[2], f4[2], f4[2], f8[2], f8[3], f4[2]")
@@ -92,33 +102,32 @@ def _add_signatures(
     `by_bin` has the time signature's power, and then only as far as the frequency signature overlaps the
     wavelets there: elsewhere it explains nothing.
     """
-    # Each term has two columns, for its real and its imaginary part.
-    freqs, times = np.empty((freq.shape[1], 4), np.float32), np.empty((2 * time.shape[1], 4), np.float32)
+    # Each term has two rows, for its real and its imaginary part.
+    freqs, times = np.empty((4, freq.shape[1]), np.float32), np.empty((4, 2 * time.shape[1]), np.float32)
     for r in range(len(weights)):
         for d in range(freq.shape[1]):
-            freqs[d, 2 * r], freqs[d, 2 * r + 1] = freq[r, d].real, freq[r, d].imag
+            freqs[2 * r, d], freqs[2 * r + 1, d] = freq[r, d].real, freq[r, d].imag
         for k in range(time.shape[1]):
-            times[2 * k, 2 * r] = times[2 * k + 1, 2 * r + 1] = time[r, k].real
-            times[2 * k + 1, 2 * r], times[2 * k, 2 * r + 1] = -time[r, k].imag, time[r, k].imag
-    in_freqs, in_times, in_bins = np.dot(to_freqs, freqs), np.dot(to_times, times), np.dot(to_bins, freqs)
+            times[2 * r, 2 * k] = times[2 * r + 1, 2 * k + 1] = time[r, k].real
+            times[2 * r, 2 * k + 1], times[2 * r + 1, 2 * k] = -time[r, k].imag, time[r, k].imag
+    in_freqs, in_times, in_bins = np.dot(freqs, to_freqs), np.dot(times, to_times), np.dot(freqs, to_bins)
     for r in range(len(weights)):
-        for f in range(len(to_freqs)):
-            spectra[r, f] += weights[r] * math.sqrt(_power(in_freqs, r, f))
+        weight, peak = weights[r], np.float32(1e-30)
+        for f in range(spectra.shape[1]):
+            spectra[r, f] += weight * math.sqrt(_power(in_freqs, r, f))
         for k in range(time.shape[1]):
-            value = weights[r] * time[r, k]
-            power = value.real * value.real + value.imag * value.imag
+            power = weight * weight * (time[r, k].real * time[r, k].real + time[r, k].imag * time[r, k].imag)
             by_bin[r, 0, k] += power
             by_bin[r, 1, k] += power * _power(in_bins, r, k)
-        peak = np.float32(1e-30)
-        for t in range(len(to_times)):
+        for t in range(courses.shape[1]):
             peak = max(peak, _power(in_times, r, t))
-        for t in range(len(to_times)):
+        for t in range(courses.shape[1]):
             courses[r, t] = math.sqrt(_power(in_times, r, t) / peak)
 
 
 @inlined
 def _power(parts: np.ndarray, r: int, n: int) -> np.float32:
-    return parts[n, 2 * r] * parts[n, 2 * r] + parts[n, 2 * r + 1] * parts[n, 2 * r + 1]
+    return parts[2 * r, n] * parts[2 * r, n] + parts[2 * r + 1, n] * parts[2 * r + 1, n]
 
 
 @kernel("f8[1], f8[2], f4[1], f8[1]")
@@ -158,17 +167,19 @@ def _fill_map(
     channel: np.ndarray,
     amplitude: float,
     gains: np.ndarray,
-    mixing: np.ndarray,
+    to_sensors: np.ndarray,
     good: np.ndarray,
-    scratch: np.ndarray,
+    parts: np.ndarray,
 ) -> None:
-    """`scratch` (4, sensor) takes both parts of the pattern in the tensor's channels, then in the sensors."""
+    """`parts` (2, sensor) is scratch for the complex pattern over the sensors."""
+    for c in range(len(values)):
+        parts[0, c] = parts[1, c] = 0
     for s in range(len(channel)):
         gain = amplitude / gains[s]
-        scratch[0, s], scratch[1, s] = gain * channel[s].real, gain * channel[s].imag
-    for c in range(len(good)):
-        real, imag = (0.0, 0.0) if len(mixing) else (scratch[0, c], scratch[1, c])
-        for s in range(mixing.shape[1]):
-            real, imag = real + mixing[c, s] * scratch[0, s], imag + mixing[c, s] * scratch[1, s]
-        scratch[2, c], scratch[3, c] = real, imag
-    fill_real_map(values, scratch[2], scratch[3], good)
+        real, imag = gain * channel[s].real, gain * channel[s].imag
+        if not len(to_sensors):
+            parts[0, s], parts[1, s] = real, imag
+        for c in range(to_sensors.shape[1]):
+            parts[0, c] += real * to_sensors[s, c]
+            parts[1, c] += imag * to_sensors[s, c]
+    fill_real_map(values, parts[0], parts[1], good)

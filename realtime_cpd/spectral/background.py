@@ -74,7 +74,7 @@ class Background:
     def learn(
         self, samples: np.ndarray, good: np.ndarray, taper: np.ndarray, stims_hz: Iterable[float]
     ) -> None:
-        spectrum = fft.rfft(samples * taper[:, None], axis=0)[: len(self.bins_hz)] * good
+        spectrum = fft.rfft(samples * taper[:, None], axis=0, overwrite_x=True)[: len(self.bins_hz)]
         is_line = np.zeros(len(self.bins_hz), bool)
         for stim_hz in stims_hz:
             multiple = np.clip(np.round(self.bins_hz / stim_hz), 1, 4) * stim_hz
@@ -82,14 +82,19 @@ class Background:
                 stim_hz / 4, self.bins_hz[1] + 0.01 * multiple
             )
         parts = np.array((spectrum.real, spectrum.imag))
+        parts[:, :, ~good] = 0
         self._blocks.append(_Block(parts, good, is_line, self.bins_hz))
+
+    def prepare(self) -> None:
+        """Do ahead of the next fit what it needs of the newest window."""
+        _ = self._blocks[-1].covariances
 
     def fit(self, good: np.ndarray) -> None:
         for _ in self.fit_in_steps(good):
             pass
 
     def fit_in_steps(self, good: np.ndarray) -> Iterator[None]:
-        """Pauses halfway. The model is not whole until the end."""
+        """Three steps: the directions, their whitening, their slopes. The model is whole only after all."""
         self.good = good
         blocks = [block for block in self._blocks if block.good[good].all()]
         total, background = both = blocks[0].covariances.copy()
@@ -105,25 +110,29 @@ class Background:
         shrinkage = basis.shape[1] / (len(blocks) * len(self.bins_hz))
         reduced = (basis / scale).T @ background @ (basis / scale)
         whiten, restore = shrinkage_whitening(
-            reduced + 1e-12 * np.eye(len(reduced)), shrinkage, np.median, _MIN_LOADING
+            reduced + 1e-12 * np.eye(len(reduced)), shrinkage, statistics.median, _MIN_LOADING
         )
         self.unmixing, self.mixing = np.zeros((2, len(good), len(whiten)), np.float32)
         self.unmixing[good], self.mixing[good] = basis @ whiten / scale, basis @ restore * scale
-        self.slope = fit_slope(self.bins_hz, self._separate_slopes(blocks), len(blocks))
+        parts = np.array([block.spectrum @ self.unmixing for block in blocks])
+        yield
+        self.slope = fit_slope(self.bins_hz, self._separate_slopes(parts), len(blocks))
         self.visual_maps = np.zeros_like(whiten)
         if self._visual is not None:
             unmixing = self.unmixing.astype(float)
             variances, maps = np.linalg.eigh(unmixing.T @ self._visual @ unmixing)
             self.visual_maps = (maps * np.sqrt(np.abs(variances) / (np.abs(variances).sum() + 1e-100))).T
 
-    def _separate_slopes(self, blocks: list[_Block]) -> np.ndarray:
-        """Rotate the sources to the principal axes of their 2 to 7 Hz covariance. Returns their power."""
-        parts = np.array([block.spectrum @ self.unmixing for block in blocks])
+    def _separate_slopes(self, parts: np.ndarray) -> np.ndarray:
+        """Rotate the sources to the principal axes of their 2 to 7 Hz covariance. Returns their power.
+
+        `parts` (window, real and imaginary, bin, source) are their spectra before that.
+        """
         slow = parts[:, :, within(self.bins_hz, _SLOW_HZ)].reshape(-1, parts.shape[-1])
         turn = np.linalg.eigh(slow.T @ slow)[1]
         self.unmixing, self.mixing = self.unmixing @ turn, self.mixing @ turn
-        turned = parts.reshape(-1, len(turn)).dot(turn).reshape(2 * len(blocks), len(self.bins_hz), -1)
-        return np.einsum("pbs,pbs->bs", turned, turned) / len(blocks)
+        turned = parts.reshape(-1, len(turn)).dot(turn).reshape(2 * len(parts), len(self.bins_hz), -1)
+        return np.einsum("pbs,pbs->bs", turned, turned) / len(parts)
 
 
 def _strongest_directions(correlation: np.ndarray) -> np.ndarray:

@@ -10,41 +10,41 @@ from functools import lru_cache
 import numpy as np
 
 from realtime_cpd.jit import kernel
-from realtime_cpd.preprocessing.grid import Window, edge_taper
-from realtime_cpd.preprocessing.ring import Ring
+from realtime_cpd.preprocessing.grid import Window, edge_taper, to_samples
 from realtime_cpd.signals import Channel, SensorType
 from realtime_cpd.spectral.background import Background
 from realtime_cpd.transforms.morlet_plan import MorletPlan
-from realtime_cpd.transforms.sliding_dft import LONGEST_SLIDE, SlidingDft, tapered_dft
+from realtime_cpd.transforms.sliding_dft import SlidingDft, tapered_dft
 
 _LEAST_CLEAN_SHARE = 0.6
-_SAMPLES_A_STEP = 10
+_SAMPLES_A_STEP, _LONGEST_WAIT = to_samples(0.05), to_samples(0.25)
 
 
 @dataclass(eq=False, slots=True)
 class Coefficients:
     """Input of the decomposition: `tensors` (bin, channel) are Fourier coefficients times `gains`.
 
-    `mixing` takes their channels to sensors, and is empty where they are the sensors. Before the gain, a sine
+    `to_sensors` is (channel, sensor), and empty where their channels are the sensors. Before the gain, a sine
     of amplitude one has `sine_energy`.
     """
 
     tensors: Mapping[SensorType, np.ndarray]
     gains: Mapping[SensorType, np.ndarray]
-    mixing: Mapping[SensorType, np.ndarray]
+    to_sensors: Mapping[SensorType, np.ndarray]
     sine_energy: float
 
 
 @dataclass(eq=False, slots=True)
 class Sources:
-    """`samples` (time, source), and their `spectrum` (bin, source) under a `taper` of norm one.
+    """`samples` (time, source), and their `spectrum` (bin, real and imaginary part, source) under a `taper`.
 
-    The spectrum is divided by the background's `levels`, and `power_db` (bin,) is its mean over the sources.
-    `columns` says which sources belong to each sensor type.
+    The spectrum is divided by the taper's `norm` and the background's `levels`, and `power_db` (bin,) is its
+    mean over the sources. `columns` says which sources belong to each sensor type.
     """
 
     samples: np.ndarray
     taper: np.ndarray
+    norm: float
     spectrum: np.ndarray
     power_db: np.ndarray
     levels: np.ndarray
@@ -95,18 +95,18 @@ class Whitener:
     def learn(self, window: Window, index: int, stims_hz: Sequence[float], is_busy: bool = False) -> bool:
         """Take in the window that ends at grid `index`, if one is due or its channels are new.
 
-        True if that, or a step of the refit, took time. Where hops are short, the refit waits for up to half
-        a window in each one that `is_busy` with other slow work.
+        True if that, or a step of the refit, took time. Where hops are short, both wait for a while in each
+        one that `is_busy` with other slow work.
         """
         for kind in window.good.keys() - self.backgrounds.keys():
             self.backgrounds[kind] = Background(self._channels[kind], self._n_samples, self.max_hz)
         changed = [
             k for k, good in window.good.items() if good.tobytes() != self.backgrounds[k].good.tobytes()
         ]
-        n_steps = max(1, (index - self._index) // _SAMPLES_A_STEP)
-        if n_steps == 1 and is_busy and 2 * (index - self._learnt_at) < self._n_samples:
-            n_steps = 0
-        is_due = index - self._learnt_at >= self._n_samples and window.clean_share > _LEAST_CLEAN_SHARE
+        n_steps, age = max(1, (index - self._index) // _SAMPLES_A_STEP), index - self._learnt_at
+        waits = is_busy and n_steps == 1
+        n_steps = 0 if waits and 2 * age < self._n_samples else n_steps
+        is_due = age >= self._n_samples + waits * _LONGEST_WAIT and window.clean_share > _LEAST_CLEAN_SHARE
         if is_due or not all(self.backgrounds[kind].knows(window.good[kind]) for kind in changed):
             for kind, good in window.good.items():
                 self.backgrounds[kind].learn(window.samples[kind], good, _taper(window), stims_hz)
@@ -125,9 +125,16 @@ class Whitener:
 
     def _refit_in_steps(self, good: Mapping[SensorType, np.ndarray]) -> Iterator[None]:
         """Spread over hops, so that none is slow. The old models serve until all new ones are whole."""
+        for kind in good:
+            self.backgrounds[kind].prepare()
+        yield
         refitted = {kind: copy.copy(self.backgrounds[kind]) for kind in good}
-        for kind, background in refitted.items():
-            yield from background.fit_in_steps(good[kind])
+        fits = [background.fit_in_steps(good[kind]) for kind, background in refitted.items()]
+        # The middle step is short, so all sensor types take it in one hop.
+        apart = [[fit] for fit in fits]
+        for together in (*apart, fits, *apart):
+            for fit in together:
+                next(fit, None)
             yield
         self.backgrounds |= refitted
         self.revision += 1
@@ -148,7 +155,7 @@ class Whitener:
         for kind, own in sources.columns.items():
             tensors[kind] = np.empty((len(gain), own.stop - own.start), np.complex64)
             _copy_tilted(sources.spectrum, plan.bins.start, own.start, gain, tensors[kind])
-        return Coefficients(tensors, self._projection.gains, self._projection.mixing, plan.n_fft / 4)
+        return Coefficients(tensors, self._projection.gains, self._projection.to_sensors, plan.n_fft / 4)
 
     def basis(self) -> SourceBasis:
         """Of the window that `learn` saw last."""
@@ -181,58 +188,51 @@ class _Projection:
         self, backgrounds: Mapping[SensorType, Background], plan: MorletPlan, n_samples: int, revision: int
     ) -> None:
         self.key, self._backgrounds, self._bins_hz = (plan, revision), backgrounds, plan.used_bins_hz
-        self.mixing = {kind: background.mixing for kind, background in backgrounds.items()}
-        edges = list(itertools.accumulate((mixing.shape[1] for mixing in self.mixing.values()), initial=0))
+        self.to_sensors = {kind: background.mixing.T.copy() for kind, background in backgrounds.items()}
+        edges = list(itertools.accumulate(map(len, self.to_sensors.values()), initial=0))
         self._columns = {kind: slice(*edges[i : i + 2]) for i, kind in enumerate(backgrounds)}
         powers = [background.slope.power(self._bins_hz) for background in backgrounds.values()]
         self._levels = np.sqrt(np.concatenate(powers, axis=1)).astype(np.float32)
         self.gains = {kind: tilt(plan) / self._levels[plan.bins, own] for kind, own in self._columns.items()}
-        self._ring, self._index = Ring(n_samples + LONGEST_SLIDE, edges[-1]), -math.inf
-        self._dft = SlidingDft(plan.n_fft, len(self._bins_hz))
+        self._dft, self._index = SlidingDft(n_samples, edges[-1], plan.n_fft, len(self._bins_hz)), -math.inf
+        self._edge_taper = edge_taper(n_samples)
 
     def sources(self, window: Window, index: int) -> Sources:
-        n_samples = len(window.weights)
-        n_new, self._index = int(min(n_samples, index - self._index)), index
-        parts = [
-            window.samples[kind][n_samples - n_new :].dot(b.unmixing) for kind, b in self._backgrounds.items()
-        ]
-        self._ring.append(np.concatenate(parts, axis=1))
-        samples, taper = self._ring.newest(n_samples + LONGEST_SLIDE), window.weights * edge_taper(n_samples)
-        sums, scale = self._dft(samples, taper, n_new), 1 / max(1.0, math.sqrt(taper.dot(taper)))
-        spectrum, power_db = np.empty(sums.shape, np.complex64), np.empty(len(sums), np.float32)
-        _whiten(sums, scale, self._levels, spectrum, power_db)
-        return Sources(
-            samples[LONGEST_SLIDE:],
-            scale * taper,
-            spectrum,
-            power_db,
-            self._levels,
-            self._bins_hz,
-            self._columns,
-        )
+        n_samples, taper = len(window.weights), window.weights * self._edge_taper
+        first, self._index, parts = int(max(0, n_samples - index + self._index)), index, []
+        for kind, background in self._backgrounds.items():
+            parts.append(window.samples[kind][first:].dot(background.unmixing))
+        sums, norm = self._dft.advance(np.concatenate(parts, 1), taper), max(1.0, math.sqrt(taper.dot(taper)))
+        spectrum, power_db = np.empty(sums.shape, np.float32), np.empty(len(sums), np.float32)
+        _whiten(sums, 1 / norm, self._levels, spectrum, power_db)
+        samples = self._dft.newest(n_samples)
+        return Sources(samples, taper, norm, spectrum, power_db, self._levels, self._bins_hz, self._columns)
 
 
-@kernel("c8[2], f8, f4[2], c8[2], f4[1]")
+@kernel("f4[3], f8, f4[2], f4[3], f4[1]")
 def _whiten(
     sums: np.ndarray, scale: float, levels: np.ndarray, spectrum: np.ndarray, power_db: np.ndarray
 ) -> None:
     for k in range(len(sums)):
         power = np.float32(0)
-        for c in range(sums.shape[1]):
-            gain = np.float32(scale) / levels[k, c]
-            real, imag = gain * sums[k, c].real, gain * sums[k, c].imag
-            spectrum[k, c], power = complex(real, imag), power + real * real + imag * imag
-        power_db[k] = 10 * math.log10(power / sums.shape[1] + 1e-12)
+        for part in range(sums.shape[1]):
+            for c in range(sums.shape[2]):
+                spectrum[k, part, c] = value = np.float32(scale) * sums[k, part, c] / levels[k, c]
+                power += value * value
+        power_db[k] = power / sums.shape[2] + 1e-12
+    for k in range(len(sums)):
+        power_db[k] = 10 / math.log(10) * math.log(power_db[k])
 
 
-@kernel("c8[2], i8, i8, f4[2], c8[2]")
+@kernel("f4[3], i8, i8, f4[2], c8[2]")
 def _copy_tilted(
     spectrum: np.ndarray, first_bin: int, first_source: int, gain: np.ndarray, tensor: np.ndarray
 ) -> None:
     for k in range(len(tensor)):
+        scale = gain[k, 0]
         for c in range(tensor.shape[1]):
-            value = spectrum[np.uint64(first_bin + k), np.uint64(first_source + c)]
-            tensor[k, c] = complex(gain[k, 0] * value.real, gain[k, 0] * value.imag)
+            row, column = np.uint64(first_bin + k), np.uint64(first_source + c)
+            tensor[k, c] = complex(scale * spectrum[row, 0, column], scale * spectrum[row, 1, column])
 
 
 def plain_coefficients(window: Window, plan: MorletPlan) -> Coefficients:

@@ -7,6 +7,7 @@ from scipy import fft
 
 from realtime_cpd.jit import kernel
 from realtime_cpd.preprocessing.grid import EDGE_TAPER_S, to_samples
+from realtime_cpd.preprocessing.ring import Ring
 
 # After a longer hop, the FFT is quicker.
 LONGEST_SLIDE = to_samples(0.15)
@@ -23,25 +24,31 @@ def tapered_dft(samples: np.ndarray, taper: np.ndarray, n_fft: int) -> np.ndarra
 
 
 class SlidingDft:
-    """`tapered_dft` up to `n_bins`. Most hops change the samples' weights only at the window's ends."""
+    """`tapered_dft` up to `n_bins`, as (bin, real and imaginary part, column), so that loops vectorise.
 
-    def __init__(self, n_fft: int, n_bins: int) -> None:
-        self._n_fft, self._n_bins = n_fft, n_bins
-        self._taper, self._sums = np.empty(0, np.float32), np.empty((0, 0), np.complex64)
-        self._n_slides = _MAX_SLIDES
+    Most hops change the samples' weights only at the window's ends.
+    """
 
-    def __call__(self, samples: np.ndarray, taper: np.ndarray, n_new: int) -> np.ndarray:
-        """`samples` reach LONGEST_SLIDE further back than the window. Valid until the next call."""
-        old_taper, self._taper = self._taper, taper
+    def __init__(self, n_samples: int, n_columns: int, n_fft: int, n_bins: int) -> None:
+        self._n_samples, self._n_fft, self._n_bins = n_samples, n_fft, n_bins
+        self._ring, self._n_slides = Ring(n_samples + LONGEST_SLIDE, n_columns), _MAX_SLIDES
+        self._taper, self._sums = np.empty(0, np.float32), np.empty((n_bins, 2, n_columns), np.float32)
+
+    def newest(self, n_samples: int) -> np.ndarray:
+        """Of the window's samples (time, column). Valid until the next `advance`."""
+        return self._ring.newest(n_samples)
+
+    def advance(self, new: np.ndarray, taper: np.ndarray) -> np.ndarray:
+        """The sums with these `new` samples, a whole window at first. The next call overwrites them."""
+        old_taper, self._taper, n_new = self._taper, taper, len(new)
+        self._ring.append(new)
         self._n_slides += 1
         if n_new <= LONGEST_SLIDE and self._n_slides < _MAX_SLIDES:
-            waves, turn = _edge_waves(self._n_fft, self._n_bins, len(taper), n_new)
-            if _slide(self._sums, samples[-len(taper) - n_new :], old_taper, taper, waves, turn):
+            waves, turn = _edge_waves(self._n_fft, self._n_bins, self._n_samples, n_new)
+            if _slide(self._sums, self._ring.newest(self._n_samples + n_new), old_taper, taper, waves, turn):
                 return self._sums
-        self._sums, self._n_slides = (
-            tapered_dft(samples[-len(taper) :], taper, self._n_fft)[: self._n_bins],
-            0,
-        )
+        sums = tapered_dft(self._ring.newest(self._n_samples), taper, self._n_fft)[: self._n_bins]
+        self._sums[:, 0], self._sums[:, 1], self._n_slides = sums.real, sums.imag, 0
         return self._sums
 
 
@@ -54,7 +61,7 @@ def _edge_waves(n_fft: int, n_bins: int, n_samples: int, n_new: int) -> tuple[np
     return parts.astype(np.float32), waves[:, 0].astype(np.complex64)
 
 
-@kernel("c8[2], f4[2], f4[1], f4[1], f4[2], c8[1]")
+@kernel("f4[3], f4[2], f4[1], f4[1], f4[2], c8[1]")
 def _slide(
     sums: np.ndarray,
     samples: np.ndarray,
@@ -65,9 +72,11 @@ def _slide(
 ) -> bool:
     """False, with nothing done, if the taper has changed between the ends, as by blanking."""
     n_new, n_edge = len(samples) - len(taper), waves.shape[1] // 2
-    for n in range(n_edge, len(samples) - n_edge):
-        if taper[n - n_new] != old_taper[n]:
-            return False
+    middle, old_middle, n_changed = taper[n_edge - n_new :], old_taper[n_edge:], 0
+    for n in range(len(samples) - 2 * n_edge):
+        n_changed += middle[n] != old_middle[n]
+    if n_changed:
+        return False
     changes = np.empty((2 * n_edge, samples.shape[1]), np.float32)
     for row in range(2 * n_edge):
         n = row if row < n_edge else len(samples) - 2 * n_edge + row
@@ -76,7 +85,9 @@ def _slide(
             changes[row, c] = np.float32(change) * samples[n, c]
     added = np.dot(waves, changes)
     for k in range(len(sums)):
-        phasor = turn[k]
-        for c in range(sums.shape[1]):
-            sums[k, c] = sums[k, c] * phasor + complex(added[2 * k, c], added[2 * k + 1, c])
+        cosine, sine = turn[k].real, turn[k].imag
+        for c in range(sums.shape[2]):
+            real, imag = sums[k, 0, c], sums[k, 1, c]
+            sums[k, 0, c] = cosine * real - sine * imag + added[2 * k, c]
+            sums[k, 1, c] = cosine * imag + sine * real + added[2 * k + 1, c]
     return True

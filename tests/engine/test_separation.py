@@ -5,8 +5,8 @@ import pytest
 
 from realtime_cpd import Stimulus, csecsi, morlet_tensor
 from realtime_cpd.decomposition.factored.decompose import TensorFit, WindowFit
-from realtime_cpd.live import analysis
 from realtime_cpd.live.degeneracy import without_cancelling
+from realtime_cpd.live.separation import Separator
 from realtime_cpd.preprocessing.grid import GRID_SFREQ, edge_taper
 from tests.engine.signals import MAP, analyse, clock, during, engine_with, free_rhythm, labelled, pink, sine
 from tools.evaluation.validation import added
@@ -91,13 +91,13 @@ def test_a_response_that_has_ended_does_not_become_alpha():
 
 
 def test_the_model_agrees_with_a_dense_least_squares_fit_and_dense_csecsi(monkeypatch):
-    seen, separate = [], analysis.separate
+    seen, separate = [], Separator.separate
 
-    def spy(sources, terms, basis, plan, newest_s):
+    def spy(separator, sources, terms, basis, plan, newest_s):
         seen.append((sources.samples.astype(float), sources.levels, plan))
-        return separate(sources, terms, basis, plan, newest_s)
+        return separate(separator, sources, terms, basis, plan, newest_s)
 
-    monkeypatch.setattr(analysis, "separate", spy)
+    monkeypatch.setattr(Separator, "separate", spy)
     times = clock(20)
     rhythms = free_rhythm(times, 10.5, 2, 0.3, pattern=OTHER_MAP) + free_rhythm(
         times, 5, 2, 0.3, 2, np.roll(MAP, 3)
@@ -120,6 +120,37 @@ def test_the_model_agrees_with_a_dense_least_squares_fit_and_dense_csecsi(monkey
     assert last.residual["eeg"] == pytest.approx(dense.residuals[0] * share**2, abs=0.02)
     for component, spectrum in zip(last.intrinsic, np.abs(dense.factors[0][0]).T, strict=True):
         assert np.corrcoef(component.spectrum, spectrum)[0, 1] > 0.99
+
+
+def test_terms_that_slide_with_the_window_leave_what_a_fresh_transform_would(monkeypatch):
+    errors, separate = [], Separator.separate
+
+    def compare(separator, *arguments):
+        slid, fresh = separate(separator, *arguments), separate(Separator(), *arguments)
+        for name in ("samples", "spectrum") if slid.terms else ():
+            ours, expected = getattr(slid.own, name), getattr(fresh.own, name)
+            errors.append(np.abs(ours - expected).max() / np.abs(expected).max())
+        return slid
+
+    monkeypatch.setattr(Separator, "separate", compare)
+    times = clock(22)
+    samples = pink(times) + sine(times, 7.5, 3, 5, 9) + sine(times, 13, 3, 10, 15)
+    samples[(times > 16) & (times < 16.2), 0] += 300
+    analyse(samples, times, [Stimulus(5, 7.5, 4), Stimulus(10, 13, 5)], hop_s=0.05)
+    assert len(errors) > 400 and max(errors) < 1e-3
+
+
+def test_the_alpha_value_stays_the_person_s_own_while_a_response_ends():
+    times, train = clock(24), Stimulus(14, 11.3, 5)
+    own = 0.3 * pink(times) + free_rhythm(times, 10, 1, pattern=OTHER_MAP)
+    response = sine(times, 11.3, 3, 14, 19)
+    with_it, without = (
+        np.array(
+            [r.feedback.alpha for r in analyse(samples, times, trains, hop_s=0.05) if 19.3 < r.time < 20]
+        )
+        for samples, trains in ((own + response, [train]), (own, []))
+    )
+    assert np.sqrt(np.mean((with_it - without) ** 2)) < 0.05 * without.mean()
 
 
 def test_two_terms_that_cancel_give_way_to_two_that_do_not():

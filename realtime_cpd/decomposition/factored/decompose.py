@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from realtime_cpd.decomposition.factored.estimates import Estimator
+from realtime_cpd.decomposition.factored.estimates import CHANNEL, FREQ, TIME, Estimator
 from realtime_cpd.decomposition.factored.hosvd import FactoredTensor, shared_basis
 from realtime_cpd.signals import SensorType
 from realtime_cpd.transforms.morlet_plan import MorletPlan
@@ -67,15 +67,9 @@ class Decomposer:
         for i, tensor in enumerate(self._tensors):
             tensor.contract(self._freq, self._estimator.bases[i], self._estimator.partial[i])
         factors, weights, explained, reliability = self._estimator.best()
-        fits = {
-            kind: TensorFit(
-                freq=factors[i, 0, :, :n_freqs].copy(),
-                time=factors[i, 1, :, :n_bins].copy(),
-                channel=factors[i, 2, :, :count],
-                weights=weights[i],
-                norm=self._tensors[i].norm,
-                residual=max(0.0, 1 - explained.item(i)),
-            )
-            for i, (kind, count) in enumerate(counts.items())
-        }
+        fits, shares = {}, explained.tolist()
+        for i, (kind, count) in enumerate(counts.items()):
+            freq, time = factors[i, FREQ, :, :n_freqs].copy(), factors[i, TIME, :, :n_bins].copy()
+            channel, residual = factors[i, CHANNEL, :, :count], max(0.0, 1 - shares[i])
+            fits[kind] = TensorFit(freq, time, channel, weights[i], self._tensors[i].norm, residual)
         return WindowFit(plan, fits, reliability if len(fits) > 1 else None)

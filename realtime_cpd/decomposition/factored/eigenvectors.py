@@ -12,6 +12,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import lapack
 
+from realtime_cpd.complex_rows import add_multiple, inner_product, normalise
 from realtime_cpd.jit import inlined, kernel
 
 # The two that are wanted, and two that are next in line to take their place.
@@ -86,15 +87,16 @@ def _extend_krylov_basis(
             krylov[0, 0, n] = scale * (gram[n, strongest] + gram[strongest, n])
             krylov[0, 0, n] += scattered * math.sqrt(abs(gram[n, n]))
             krylov[0, 1, n] = scale * (gram[n, strongest] - gram[strongest, n])
-        _normalise(krylov[0])
+        normalise(krylov[0])
     for step in range(start, stop):
         product = krylov[step + 1]
         _multiply(gram, krylov[step], product)
         for turn in range(2 * (step + 1)):  # twice over all earlier vectors, against rounding
             earlier = turn if turn <= step else turn - step - 1
-            share = _project_out(krylov[earlier], product)
-            tridiagonal[0, step] += share if earlier == step else 0.0
-        tridiagonal[1, step] = _normalise(product)
+            real, imag = inner_product(krylov[earlier], product)
+            add_multiple(product, -real, -imag, krylov[earlier])
+            tridiagonal[0, step] += real if earlier == step else 0.0
+        tridiagonal[1, step] = normalise(product)
         if tridiagonal[1, step] <= 1e-6 * tridiagonal[0, 0]:
             return step + 1, True
     return stop, False
@@ -125,38 +127,6 @@ def _multiply(gram: np.ndarray, vector: np.ndarray, product: np.ndarray) -> None
         product[1, lower] += counts * (lower_real + lower_imag)
 
 
-@inlined
-def _inner_product(left: np.ndarray, right: np.ndarray) -> tuple[np.float32, np.float32]:
-    real = imag = np.float32(0)
-    for n in range(left.shape[1]):
-        real += left[0, n] * right[0, n] + left[1, n] * right[1, n]
-        imag += left[0, n] * right[1, n] - left[1, n] * right[0, n]
-    return real, imag
-
-
-@inlined
-def _project_out(unit: np.ndarray, vector: np.ndarray) -> np.float32:
-    """Returns the real part of the share that was taken out."""
-    real, imag = _inner_product(unit, vector)
-    for n in range(unit.shape[1]):
-        a, b = unit[0, n], unit[1, n]
-        vector[0, n] -= real * a - imag * b
-        vector[1, n] -= real * b + imag * a
-    return real
-
-
-@inlined
-def _normalise(vector: np.ndarray) -> float:
-    total = np.float32(0)
-    for n in range(vector.shape[1]):
-        total += vector[0, n] * vector[0, n] + vector[1, n] * vector[1, n]
-    scale = np.float32(1 / math.sqrt(total) if total > 1e-30 else 0.0)
-    for n in range(vector.shape[1]):
-        vector[0, n] *= scale
-        vector[1, n] *= scale
-    return math.sqrt(total)
-
-
 @kernel("f4[3], f4[3]")
 def _singular_vectors(product: np.ndarray, vectors: np.ndarray) -> bool:
     """Replace `vectors` by the left singular vectors of their `product` with the matrix. True if settled.
@@ -173,14 +143,14 @@ def _singular_vectors(product: np.ndarray, vectors: np.ndarray) -> bool:
             break
     first = second = third = moved = 0.0
     for r in range(min(size, n_vectors)):
-        norm = _normalise(product[r])
+        norm = normalise(product[r])
         first, second, third = max(first, norm), norm if r == 1 else second, norm if r == 2 else third
         if not norm > 1e-6 * first:  # A lost dimension would never come back.
             return False
         if r < 2:
             outside = np.float32(1)
             for s in range(n_vectors):
-                real, imag = _inner_product(vectors[s], product[r])
+                real, imag = inner_product(vectors[s], product[r])
                 outside -= real * real + imag * imag
             moved = max(moved, float(outside))
     for r in range(min(size, n_vectors)):
