@@ -7,6 +7,7 @@ from pathlib import Path
 
 ENGINE = """
 from realtime_cpd import Channel, Engine, Signal, Stimulus
+from realtime_cpd.jit import _kernels
 import numpy as np
 
 engine = Engine([Signal(250.0, tuple(Channel(f"c{n}", "eeg" if n < 9 else "mag") for n in range(30)))])
@@ -16,6 +17,8 @@ samples = np.random.default_rng(0).normal(size=(2000, 30)) + np.sin(2 * np.pi * 
 engine.push(0, samples, times)
 for hop in engine.results():
     print(hop.p_value, hop.residual, hop.feedback, [(c.freq_hz, c.weight) for c in hop.components])
+# A second signature was compiled in mid-run, while the participant waited.
+assert not [kernel for kernel, _ in _kernels if len(kernel.signatures) > 1]
 """
 CALLEE = """
 from realtime_cpd.jit import inlined
