@@ -49,11 +49,8 @@ def _covariance(
     """(direction, lag, lag), and how many samples that is worth. `edges` are the pieces', then the spans'."""
     weights = np.minimum(np.minimum(weights[order:], weights[:-order]), weights[order - 1 : -1])
     total, of_pieces, of_spans = scatters = np.zeros((3, len(signals), order + 1, order + 1), complex)
-    floor, sums, edges = (
-        np.empty(len(signals)),
-        np.empty((len(signals), order + 1), complex),
-        np.maximum(0, edges - order),
-    )
+    floor, sums = np.empty(len(signals)), np.empty(order + 1, complex)
+    edges = np.maximum(0, edges - order)
     n_means, n_spans = _fill_scatters(signals, weights, edges, n_pieces, scatters, floor, sums)
     within, between, n_total = total - of_pieces, of_pieces - of_spans, float(weights.sum()) + 1e-9
 
@@ -83,7 +80,7 @@ def _pieces(rows: slice, block_s: float) -> list[tuple[int, int]]:
     return list(itertools.pairwise(rows.start + n_rows * n // n_pieces for n in range(n_pieces + 1)))
 
 
-@kernel("f4[3], f8[1], i8[2], i8, c16[4], f8[1], c16[2]")
+@kernel("f4[3], f8[1], i8[2], i8, c16[4], f8[1], c16[1]")
 def _fill_scatters(
     signals: np.ndarray,
     weights: np.ndarray,
@@ -97,7 +94,7 @@ def _fill_scatters(
 
     The other two, which start at zero, are what the means between the first `n_pieces` pairs of `edges`
     explain of that, and the means between the rest. Returns the weight that each set of means has. A `floor`
-    on the diagonal keeps noise-free and empty directions finite. `sums` (direction, lag) is scratch.
+    on the diagonal keeps noise-free and empty directions finite. `sums` (lag,) is scratch.
     """
     n_lags, n_means, n_spans = scatters.shape[2], 0.0, 0.0
     for d in range(len(signals)):
@@ -128,10 +125,10 @@ def _fill_scatters(
                         real + weights[t] * signals[d, 0, t + lag],
                         imag + weights[t] * signals[d, 1, t + lag],
                     )
-                sums[d, i] = complex(real, imag) * (1 / math.sqrt(total))
+                sums[i] = complex(real, imag) * (1 / math.sqrt(total))
             for i in range(n_lags):
                 for j in range(n_lags):
-                    scatters[1 if g < n_pieces else 2, d, i, j] += sums[d, i].conjugate() * sums[d, j]
+                    scatters[1 if g < n_pieces else 2, d, i, j] += sums[i].conjugate() * sums[j]
     return n_means, n_spans
 
 

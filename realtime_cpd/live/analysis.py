@@ -113,9 +113,8 @@ class Analyser:
         lines = _locked_lines(locked) if locked and self._is_blind else {}
         tracked = self._tracker.components(time_s, terms, lines, stim_hz, alpha_hz)
         edges = self._edges(time_s)
-        components = intrinsic = self._relabel_responses(tracked, edges, time_s) if edges else tracked
-        if lines:
-            intrinsic = tuple(c for c in components if c.label not in ("fundamental", "harmonic"))
+        components = self._relabel_responses(tracked, edges, time_s) if edges else tracked
+        intrinsic = tuple(c for c in components if c.label not in ("fundamental", "harmonic"))
 
         response = driven = None
         if locked and stim_hz:

@@ -128,7 +128,7 @@ class Engine:
 
     def step(self) -> HopResult | None:
         """The next result, or None if it needs more samples."""
-        if (index := self._upcoming_index()) is None or index >= self._known_until:
+        if not self.pending_hops:
             return None
         result = self._analyser.analyse(*self._advance())
         if self._quick:

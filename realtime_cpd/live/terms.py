@@ -81,7 +81,7 @@ def describe(
 
 @lru_cache(maxsize=4)
 def _expansions(plan: MorletPlan) -> tuple[np.ndarray, np.ndarray]:
-    """`to_freqs`, and both parts of `to_times`, transposed: BLAS is thrice as quick with long rows."""
+    """`to_freqs`, and both parts of `to_times`, transposed: BLAS is quicker with long rows."""
     return plan.to_freqs.T.copy(), plan.to_times.view(np.float32).T.copy()
 
 

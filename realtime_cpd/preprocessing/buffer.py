@@ -99,7 +99,7 @@ class GridBuffer(AlignedSignals):
 
     def is_artifact_under_way(self, n_recent: int, n_samples: int) -> bool:
         """Whether a good channel has one in the newest samples. The tail of a blink is only blanked."""
-        if 1 not in self._is_flagged.newest(_PAUSE + n_recent).tobytes():
+        if not np.count_nonzero(self._is_flagged.newest(_PAUSE + n_recent)):
             return False
         flags = self._flags.newest(_LONGER_THAN_BLINK + _PAUSE + n_recent)
         rows = self._is_flagged.newest(len(flags)).nonzero()[0]

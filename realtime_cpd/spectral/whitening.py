@@ -195,10 +195,10 @@ class _Projection:
         self._levels = np.sqrt(np.concatenate(powers, axis=1)).astype(np.float32)
         self.gains = {kind: tilt(plan) / self._levels[plan.bins, own] for kind, own in self._columns.items()}
         self._dft, self._index = SlidingDft(n_samples, edges[-1], plan.n_fft, len(self._bins_hz)), -math.inf
-        self._edge_taper = edge_taper(n_samples)
 
     def sources(self, window: Window, index: int) -> Sources:
-        n_samples, taper = len(window.weights), window.weights * self._edge_taper
+        n_samples = len(window.weights)
+        taper = window.weights * edge_taper(n_samples)
         first, self._index, parts = int(max(0, n_samples - index + self._index)), index, []
         for kind, background in self._backgrounds.items():
             parts.append(window.samples[kind][first:].dot(background.unmixing))
