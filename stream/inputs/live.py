@@ -3,7 +3,7 @@
 import queue
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Literal
 
 import numpy as np
@@ -13,7 +13,7 @@ from stream.channels.selection import check_rate
 from stream.channels.stream_choice import StreamChoice, choose_streams, list_candidates
 from stream.clock.sender import SignalClock
 from stream.inputs.connection import STALL_S, Connection
-from stream.lsl.discovery import Discovery, ResolvedStream
+from stream.lsl.discovery import CONNECT_S, FORGET_S, Discovery, ResolvedStream
 from stream.lsl.outlets import marker_spec
 from stream.messages import Notice
 from stream.settings import Settings, with_changes
@@ -23,6 +23,8 @@ _LOOK_EVERY_S, _MAINTAIN_EVERY_S = 0.1, 0.25
 # Streams answer one after the other, and the first may have a rival or a partner.
 _SETTLE_S, _SETTLE_NAMED_S = 1.2, 0.3
 _REPORT_WAITING_AFTER_S = 2.0
+# A restarted sender looks like a twin until the search has forgotten its old outlet.
+_REPORT_TWINS_AFTER_S = FORGET_S + CONNECT_S
 
 
 class LslSource:
@@ -40,6 +42,7 @@ class LslSource:
         self._notices: list[Notice] = []
         self._notified: set[str] = set()
         self._considered: set[str] = set()
+        self._in_reach_since: dict[frozenset[str], float] = {}
         self._began_at = time.monotonic()
         self._candidates_since: float | None = None
         self._discovery = Discovery()
@@ -126,10 +129,7 @@ class LslSource:
             self._report_waiting(missing, specs)
         elif self._has_settled():
             self._connect(visible, choice)
-            for spec in (specs[index] for index in choice.signals):
-                if sum(found.spec == spec for found in all_visible) > specs.count(spec):
-                    text = "streams have this name and source id. The first that sends samples is read."
-                    self._notify("warning", f"{spec.name}: several {text}")
+            self._report_twins(all_visible, after_s=0.0)
 
     def _has_settled(self) -> bool:
         self._candidates_since = self._candidates_since or time.monotonic()
@@ -147,6 +147,15 @@ class LslSource:
         self._notify("info", f"Waiting for {wanted}. {found}")
         for name in self._discovery.unreachable:
             self._notify("warning", f"{name} is announced but cannot be read: check the sender's firewall.")
+
+    def _report_twins(self, visible: list[ResolvedStream], after_s: float) -> None:
+        """Warn of a signal whose device has had the same several outlets in reach for this long."""
+        now = time.monotonic()
+        for signal in (c.receiver.found for c in self.connections if c.is_signal):
+            outlets = frozenset(found.uid for found in visible if _device(found) == _device(signal))
+            if len(outlets) > 1 and now - self._in_reach_since.setdefault(outlets, now) >= after_s:
+                text = "streams have this name and source id. The first that sends samples is read."
+                self._notify("warning", f"{signal.spec.name}: several {text}")
 
     @property
     def _prefix(self) -> str:
@@ -186,6 +195,7 @@ class LslSource:
             if found.uid not in self._considered and not any(c.awaits(found) for c in self.connections):
                 self._considered.add(found.uid)
                 self._consider(found)
+        self._report_twins(visible, _REPORT_TWINS_AFTER_S)
         if sum(found.spec.name == f"{self._prefix}features" for found in visible) > 1:
             self._notify(
                 "warning",
@@ -216,10 +226,14 @@ class LslSource:
             self._queue.put(Notice(level, text))
 
 
+def _device(found: ResolvedStream) -> Hashable:
+    """What the outlets of one device share. Without a source id or a rate, each counts as its own."""
+    return (found.spec, found.hostname) if found.spec.source_id and found.spec.sfreq else found.uid
+
+
 def _without_duplicates(visible: list[ResolvedStream]) -> list[ResolvedStream]:
     """One outlet for each device. If that one is silent, its connection tries the other."""
-    devices = {(f.spec, f.hostname) if f.spec.source_id and f.spec.sfreq else f.uid: f for f in visible}
-    return list(devices.values())
+    return list({_device(found): found for found in visible}.values())
 
 
 def _for_chosen_streams(settings: Settings, chosen: Sequence[StreamSpec], n_signals: int) -> Settings:

@@ -12,7 +12,7 @@ from stream.parsing.stream_xml import spec_from_xml
 from stream.source import RESULT_STREAM_KINDS, StreamSpec
 
 CONNECT_S = 2.0
-_FORGET_S = 3.0
+FORGET_S = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Discovery:
 
     def __init__(self) -> None:
         self.unreachable: list[str] = []
-        self._resolver = load_pylsl().ContinuousResolver(forget_after=_FORGET_S)
+        self._resolver = load_pylsl().ContinuousResolver(forget_after=FORGET_S)
         self._described: dict[str, ResolvedStream] = {}
 
     def look(self) -> list[ResolvedStream]:

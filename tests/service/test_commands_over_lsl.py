@@ -193,6 +193,24 @@ def test_a_lost_headset_is_never_replaced_by_another_of_the_same_name():
     assert set(np.concatenate([chunk.samples[:, 0] for chunk in chunks])) == {1, 3}
 
 
+def test_a_twin_that_answers_after_the_choice_is_reported_and_read():
+    said, chunks = [], []
+    with closing(eeg_outlet("amp")) as silent, closing(LslSource(load_settings(streams=["amp"]))) as source:
+        wait_for(silent.has_consumers)
+        with closing(eeg_outlet("amp")) as sending:
+
+            def is_reported_and_read():
+                sending.push_sample([1, 1])
+                chunks.extend(source.read(0.01))
+                said.extend(notice.text for notice in source.take_notices() if "several" in notice.text)
+                return said and chunks
+
+            wait_for(is_reported_and_read)
+    assert said == [
+        "amp: several streams have this name and source id. The first that sends samples is read."
+    ]
+
+
 def test_under_overload_hops_are_skipped_and_lag_stays_bounded(monkeypatch, tmp_path):
     step = Engine.step
     monkeypatch.setattr(Engine, "step", lambda engine: time.sleep(0.3) or step(engine))

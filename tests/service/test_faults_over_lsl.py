@@ -104,6 +104,10 @@ def test_health_follows_the_stream_and_the_state_is_gap_meanwhile(rigs, name, tr
     assert "gap" in states_in_order(rig.results)
 
 
+def test_a_restarted_sender_is_not_called_a_twin(rigs):
+    assert CASES["twin"][1] not in rigs["restart"].text
+
+
 def test_eeg_goes_on_alone_when_meg_is_lost(rigs):
     results = rigs["modality"].results
     assert set(results[0].residual) == {"eeg", "mag"}
