@@ -1,6 +1,7 @@
 """A study by people: the runs of one person are pooled, and the group is counted over people."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from realtime_cpd.bands import group_by_frequency
 from realtime_cpd.detection.conditions import holm_p_values
 from realtime_cpd.detection.line_test import fisher
-from realtime_cpd.estimates import mean_estimate, pooled_estimate
+from realtime_cpd.estimates import Estimate, mean_estimate, pooled_estimate
 from stream.sinks.trial_tables import CONDITION_COLUMNS, EFFECTS, estimate_cells, read_estimate
 from tools.reports.section import group_by
 
@@ -96,8 +97,15 @@ def group_effects(rows: Sequence[Row]) -> Row:
     """Each effect's mean over people, with its interval."""
     cells: Row = {}
     for name in EFFECTS:
-        cells |= estimate_cells(name, mean_estimate(list(person_values(rows, name).values())))
+        cells |= _effect_cells(name, mean_estimate(list(person_values(rows, name).values())))
     return cells
+
+
+def _effect_cells(name: str, estimate: Estimate | None) -> Row:
+    """Student's interval on few values can leave the range of an absolute correlation."""
+    if estimate and name == "map_similarity":
+        estimate = replace(estimate, low=max(estimate.low, 0.0), high=min(estimate.high, 1.0))
+    return estimate_cells(name, estimate)
 
 
 def _pooled(runs: Sequence[Mapping[str, Any]]) -> Row:
@@ -107,7 +115,7 @@ def _pooled(runs: Sequence[Mapping[str, Any]]) -> Row:
     row["p_unadjusted"] = fisher([run["p_unadjusted"] for run in decided]) if decided else None
     row["phase_locked"] = all(run["phase_locked"] for run in decided)
     for name in EFFECTS:
-        row |= estimate_cells(name, pooled_estimate([e for run in runs if (e := read_estimate(run, name))]))
+        row |= _effect_cells(name, pooled_estimate([e for run in runs if (e := read_estimate(run, name))]))
 
     def mean(column: str, to_power: Any = float, among: Sequence[Mapping[str, Any]] = decided) -> Any:
         known = [
