@@ -28,6 +28,8 @@ _READ_S = 0.05
 _LONGEST_GATHERING_S = 0.1
 _RETURN_MARGIN_S = 0.8
 _RELEASE_EVERY_S = 10.0
+# The newest sample may have completed a hop, which a replay must leave as it was before the action.
+_ACTION_AFTER_SAMPLE_S = 1e-4
 # Hops that would take longer than this to work off are skipped.
 MAX_BACKLOG_S = 0.25
 _SAY_OVERLOAD_EVERY_S = 30.0
@@ -83,7 +85,7 @@ class LiveLoop(Loop):
     def _act(self, pipeline: Pipeline, action: Action) -> None:
         """As a marker among the streams, so that the recording holds it."""
         assert self._source
-        stamp = pipeline.intake.source_time(pipeline.intake.now_s)
+        stamp = pipeline.intake.source_time(pipeline.intake.now_s + _ACTION_AFTER_SAMPLE_S)
         self._source.add_operator_marker(action_marker(action), stamp)
 
     def _gather(self, source: LslSource) -> list[Chunk]:

@@ -2,9 +2,12 @@ import json
 import math
 from contextlib import closing
 
+import numpy as np
 import pytest
 import pyxdf
 
+from stream.lsl.library import local_clock
+from stream.lsl.outlets import Outlet
 from stream.messages import (
     ActionTaken,
     AddNote,
@@ -23,6 +26,7 @@ from stream.service.jobs import LiveJob, ReplayJob
 from stream.settings import Settings
 from stream.settings_file import load_settings
 from stream.simulator.publisher import start_simulator
+from stream.source import RawChannel, StreamSpec
 from stream.stimulus.operator import action_marker, read_action
 from tests.service.rig import Watched, scenario_of
 
@@ -59,7 +63,26 @@ def test_a_replay_repeats_what_the_operator_did_live(recording, tmp_path):
 
     with closing(Watched(ReplayJob(tmp_path / "raw.xdf", settings, speed=math.inf, save=False))) as replay:
         replay.until(lambda: replay.of(Finished))
-    assert essence(live.results).items() <= essence(replay.results).items()
+    replayed = essence(replay.results)
+    assert essence(live.results) == {r.time: replayed.get(r.time) for r in live.results}, live.text
+
+
+def test_an_action_right_after_a_hops_last_sample_leaves_that_hop_alone_in_a_replay(tmp_path):
+    spec = StreamSpec("halting", "EEG", 250.0, (RawChannel("O1", unit="uV"), RawChannel("O2", unit="uV")))
+    settings = load_settings(streams=["halting"], markers="none", window=1, hop=0.5)
+    times = np.arange(751) / spec.sfreq
+    with closing(Outlet(spec)) as outlet, closing(Watched(LiveJob(settings, tmp_path))) as live:
+        live.until(outlet.has_consumers)
+        samples = np.random.default_rng(0).normal(0, 10, (len(times), 2)).astype(np.float32)
+        outlet.push_chunk(samples, local_clock() - times[-1] + times)
+        live.until(lambda: times[-1] in essence(live.results))
+        live.feed.send(SetAlpha(8.5))
+        (taken,) = live.until(lambda: live.of(ActionTaken))
+    with closing(Watched(ReplayJob(tmp_path / "raw.xdf", settings, speed=math.inf, save=False))) as replay:
+        replay.until(lambda: replay.of(Finished))
+    assert replay.results[-1].time == times[-1]
+    assert replay.results[-1].alpha_hz is None
+    assert taken.time > times[-1]
 
 
 def test_what_is_set_in_a_replay_stands_after_a_seek(recording):
