@@ -85,6 +85,8 @@ class Rig(Heard):
         self.stamps = {}
         self.error = self.origin_s = self._loop = None
         self._job = LiveJob(settings_for(scenario), out_dir, duration_s)
+        # Opened first: a service that found the signal before the markers' outlet exists would warn.
+        self._broadcast = Broadcast(scenario)
         self._threads = [threading.Thread(target=target, daemon=True) for target in (self._serve, self._send)]
         for thread in self._threads:
             thread.start()
@@ -125,7 +127,7 @@ class Rig(Heard):
         return not (source and any(c.receiver.is_measuring_offset for c in list(source.connections)))
 
     def _send(self):
-        with closing(Broadcast(self.scenario)) as broadcast:
+        with closing(self._broadcast) as broadcast:
             is_twin = any(faults.twin for faults in self.scenario.faults.values())
             wait_for(lambda: is_twin or broadcast.has_consumers() or self.stopping.is_set())
             wait_for(self._has_clock_offsets)
