@@ -48,6 +48,7 @@ class Connection:
         if (
             self.is_signal
             and self.received_at
+            and self.received_at >= self.receiver.started_at  # a sample from before a restart does not count
             and now - self.received_at < self.stall_s
             and self.receiver.is_open
         ):

@@ -5,7 +5,7 @@ from stream.lsl.library import load_pylsl
 from stream.lsl.outlets import Outlet
 from stream.settings_file import load_settings
 from stream.source import RawChannel, StreamSpec
-from tests.helpers import wait_for
+from tests.helpers import TIMEOUT_S, wait_for
 
 
 def test_a_reader_that_dies_shows(monkeypatch):
@@ -31,3 +31,25 @@ def test_a_reader_that_dies_shows(monkeypatch):
         "wide-amp cannot be read: int64 support isn't enabled on your platform. "
         "Have its program send int32 or float32."
     ]
+
+
+def test_a_restarted_sender_is_back_only_with_a_sample_of_its_own():
+    spec = StreamSpec("quick-amp", "EEG", 250.0, (RawChannel("Oz"),))
+    with (
+        closing(Outlet(spec)) as first,
+        closing(LslSource(load_settings(streams="quick-amp", markers="none"))) as source,
+    ):
+
+        def is_read(outlet):
+            outlet.push_sample([1.0])
+            return source.read(0.01)
+
+        wait_for(lambda: is_read(first))
+        (connection,) = source.connections
+        connection.stall_s = TIMEOUT_S  # However slow the restart, the old sender's last sample is recent.
+        first.close()
+        wait_for(lambda: connection.state == "lost")
+        with closing(Outlet(spec)) as second:
+            wait_for(lambda: second.has_consumers() and connection.receiver.is_open)
+            assert connection.state != "ok"
+            wait_for(lambda: is_read(second) and connection.state == "ok")
