@@ -40,17 +40,15 @@ class Separation:
 
     def response_term(self, response: HarmonicResponse, plan: MorletPlan) -> Term:
         """The response at one harmonic, in the form of a decomposition's term."""
-        wave, weight = np.zeros((2, len(plan.times_s)), np.float32), 0.0
+        envelope, weight = np.zeros(len(plan.times_s), np.float32), 0.0
         for term in self.terms[::-1]:
             if term.harmonic == response.harmonic:
-                first_s = plan.times_s.item(0)
-                term.fill_wave(wave, self.newest_s + first_s, -first_s / (len(plan.times_s) - 1))
+                envelope = np.abs(term.wave(self.newest_s + plan.times_s[0], self.newest_s, len(envelope)))
                 break
         bins, spectrum = _around_line(plan, response.freq_hz)
         energies = np.add.reduce(self.driven[bins]).tolist()
         for kind, whole in self.energies.items():
             weight += math.sqrt(sum(energies[self.own.columns[kind]]) / whole) / len(self.energies)
-        envelope = np.hypot(wave[0], wave[1])
         envelope /= envelope[envelope.argmax()] + 1e-30
         return Term(response.freq_hz, weight, spectrum, response.maps, dict.fromkeys(response.maps, envelope))
 
