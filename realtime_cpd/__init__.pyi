@@ -18,6 +18,7 @@ from .results import (
     QuickFeedback,
     Response,
     Rhythm,
+    Tag,
     TrialResult,
 )
 from .rhythms.trained_source import TrainedSource
@@ -51,6 +52,7 @@ __all__ = [
     "Selector",
     "Signal",
     "Stimulus",
+    "Tag",
     "Target",
     "TrainedSource",
     "TrialResult",

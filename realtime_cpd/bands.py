@@ -12,6 +12,7 @@ T = TypeVar("T")
 
 DEFAULT_ALPHA_HZ = 10.0
 RECRUITED_TOLERANCE = 0.05
+USUAL_MAINS_HZ = (50.0, 60.0)
 # The mains notch is 1.5 Hz wide, and the mains itself wanders.
 MAINS_CLEARANCE_HZ = 1.2
 # Frequencies measured from single flashes scatter by this share from train to train.

@@ -1,4 +1,4 @@
-"""What all the trials at one stimulation frequency say together."""
+"""What all the trials of one condition and stimulation frequency say together."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -44,14 +44,18 @@ class RhythmEffect:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FrequencyResult:
-    """The verdict on one stimulation frequency, and its measures: a row of conditions.tsv.
+    """The verdict on one stimulation frequency in one condition, and its measures: a row of conditions.tsv.
 
     Attributes
     ----------
+    stim_hz, condition
+        The nominal frequency, and the user's label of these trials if they have one.
+    n_trials, n_entrained, n_undecided
+        How many trains there were, and how many had each of these verdicts.
     verdict
         `entrained`, `not_detected`, or `undecided` where no trial could be judged.
     p_value, p_unadjusted
-        With and without the adjustment for all the frequencies tested (Holm 1979).
+        With and without the adjustment for all the frequencies and conditions tested (Holm 1979).
     is_phase_locked
         Whether the phase test finds one phase at every onset. None with fewer than five trials.
     snr_db, amplitude, unit, response_hz
@@ -69,6 +73,8 @@ class FrequencyResult:
     spectrum_hz, spectrum, baseline_spectrum
         Power density at the posterior channels of the first sensor type (`unit` squared per hertz), during
         the trains and before them. Empty without clean data.
+    caution
+        A sentence, if another stimulus that was shown at the same time can cause this response.
     """
 
     stim_hz: float
@@ -93,6 +99,13 @@ class FrequencyResult:
     spectrum_hz: np.ndarray = field(default_factory=lambda: np.empty(0))
     spectrum: np.ndarray = field(default_factory=lambda: np.empty(0))
     baseline_spectrum: np.ndarray = field(default_factory=lambda: np.empty(0))
+    condition: str | None = None
+    caution: str | None = None
+
+    @property
+    def name(self) -> str:
+        """The frequency, and the condition if there is one."""
+        return f"{self.stim_hz:.4g} Hz" + f" ({self.condition})" * bool(self.condition)
 
     @property
     def leading(self) -> HarmonicResult | None:
@@ -111,7 +124,7 @@ class FrequencyResult:
         return self.verdict == "entrained" and is_scattered and not self.is_phase_locked
 
     def __repr__(self) -> str:
-        text = f"{self.stim_hz:g} Hz: {self.verdict}, {self.n_entrained} of {self.n_trials} trials entrained"
+        text = f"{self.name}: {self.verdict}, {self.n_entrained} of {self.n_trials} trials entrained"
         if self.p_value is not None and self.snr_db is not None:
             text += f", p = {self.p_value:.2g}, SNR {self.snr_db:.1f} dB"
         return f"<FrequencyResult | {text}>"

@@ -6,11 +6,14 @@ from typing import Literal
 
 import numpy as np
 
+from realtime_cpd.harmonic_rule import leading_harmonic
+from realtime_cpd.schedule import TrainKey, train_key
 from realtime_cpd.signals import SensorType
 
 State = Literal["entrained", "intrinsic", "none", "artifact", "gap"]
 Label = Literal["fundamental", "harmonic", "alpha", "theta", "other"]
 Verdict = Literal["entrained", "not_detected", "undecided"]
+Reason = Literal["too short", "artifact", "gap", "skipped", "untestable", "too close to another tag"]
 Fault = Literal["flat", "railed", "nan", "noisy", "excluded"]
 RHYTHM_NAMES, RHYTHM_MEASURES = ("alpha", "theta"), ("present", "freq_hz", "snr_db", "amplitude")
 
@@ -69,6 +72,41 @@ class HarmonicResponse:
     maps: Mapping[SensorType, np.ndarray] = field(repr=False)
     offsets_hz: np.ndarray = field(repr=False)
     excess_db: np.ndarray = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Tag:
+    """What one window shows of one of the stimuli that are on.
+
+    Attributes
+    ----------
+    stim_hz
+        The stimulus's nominal frequency.
+    p_value
+        The chance of so strong a line at its own harmonics without a response to it. None if not tested.
+    response
+        The line, if the brain follows this stimulus, and else None.
+    harmonics
+        The activity at each harmonic that counts for this stimulus, whenever there is a `p_value`.
+    driven
+        The `response` as a component.
+    """
+
+    stim_hz: float
+    p_value: float | None = None
+    response: Response | None = None
+    harmonics: tuple[HarmonicResponse, ...] = field(default=(), repr=False)
+    driven: Component | None = field(default=None, repr=False)
+
+    @property
+    def entrained(self) -> bool:
+        """Whether the brain follows this stimulus."""
+        return self.response is not None
+
+    @property
+    def leading(self) -> HarmonicResponse | None:
+        """The one of `harmonics` that stands for the response, significant or not."""
+        return leading_harmonic(self.harmonics) if self.harmonics else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,9 +181,10 @@ class HopResult:
     time
         Of the newest sample used, in seconds from the first sample.
     stim_hz
-        The stimulus's nominal frequency, or None while the light is off.
+        The stimulus's nominal frequency, or None while there is none. Where several are on, this,
+        `p_value`, `response` and `harmonics` describe the first of `tags`.
     state
-        `entrained`: a response is locked to the stimulus. `intrinsic`: there is none, and alpha or theta is
+        `entrained`: a response is locked to a stimulus. `intrinsic`: there is none, and alpha or theta is
         present. `none`: nothing stands out. `artifact`: the newest samples are spoilt. `gap`: samples are
         missing, and there are no components.
     p_value
@@ -157,7 +196,7 @@ class HopResult:
     components
         While `entrained`, the response and one of `intrinsic`; otherwise `intrinsic`.
     response
-        The line behind an `entrained` state, and else None.
+        The line that is locked to the stimulus, if there is one.
     feedback
         The values to train on.
     bad_channels
@@ -171,13 +210,15 @@ class HopResult:
     intrinsic
         The two strongest terms of the whole band, once the response is taken out. Both can be alpha.
     driven
-        The response as a component, while `entrained`.
+        The response as a component, while `entrained`. Of several tags, the first that has one.
     harmonics
         The activity at each tested multiple of the stimulus frequency, whenever there is a `p_value`.
     spectrum_hz, spectrum_db
         For display: the window's power over its 1/f background.
     rhythms
         The person's own `alpha` and `theta`, by name.
+    tags
+        An entry for each stimulus that is on, in the order of their onsets.
     """
 
     time: float
@@ -200,11 +241,19 @@ class HopResult:
     spectrum_hz: np.ndarray = field(default_factory=lambda: np.empty(0))
     spectrum_db: np.ndarray = field(default_factory=lambda: np.empty(0))
     rhythms: Mapping[str, Rhythm] = field(default_factory=lambda: dict.fromkeys(RHYTHM_NAMES, Rhythm()))
+    tags: tuple[Tag, ...] = ()
+
+    @property
+    def summary(self) -> tuple[object, ...]:
+        """The state, the stimuli and which of them are entrained. A change in it is worth announcing."""
+        return self.state, self.stim_hz, *((tag.stim_hz, tag.entrained) for tag in self.tags)
 
     def __repr__(self) -> str:
         parts = [f"{self.time:.2f} s", self.state]
         if self.stim_hz is not None:
-            parts.append(f"stimulus {self.stim_hz:g} Hz")
+            parts.append(
+                f"stimulus {self.stim_hz:g} Hz" + "".join(f" + {t.stim_hz:g} Hz" for t in self.tags[1:])
+            )
         if self.p_value is not None:
             parts.append(f"p = {self.p_value:.2g}")
         parts += [f"{component.label} {component.freq_hz:.2f} Hz" for component in self.components]
@@ -213,21 +262,48 @@ class HopResult:
 
 @dataclass(frozen=True, eq=False)
 class TrialResult:
-    """The verdict on one whole train. An `undecided` one has a `reason`, and no measures.
+    """The verdict on one whole train: a row of trials.tsv.
 
-    `snr_db` and `amplitude` are those of the leading `harmonic`, the lowest whose evidence is near the best
-    one's. The amplitude is in the `unit` of the first sensor type.
-    `response_hz` is the stimulator's measured frequency, or else the tested one.
-    `coefficients` (harmonic, channel) are complex amplitudes in sensor units, NaN at bad channels, with the
-    phase counted from the onset. They are without a line that is also there with the light off, and
-    `standing_hz` lists such lines.
+    Attributes
+    ----------
+    onset_s, duration_s
+        Of the train, in seconds from the first sample.
+    stim_hz
+        Its nominal frequency.
+    verdict
+        `entrained`, `not_detected`, or `undecided`. An undecided trial has a `reason`, and no measures.
+    p_value
+        The chance of so strong a line at the stimulus's harmonics without a response.
+    snr_db, amplitude
+        Those of the leading `harmonic`, the lowest whose evidence is near the best one's. The amplitude is
+        in the `unit` of the first sensor type.
+    response_hz
+        The stimulator's measured frequency, or else the tested one.
+    harmonics
+        The activity at each harmonic that was tested.
+    coefficients
+        For each sensor type, complex amplitudes (harmonic, channel) in sensor units, with the phase counted
+        from the onset. NaN at bad channels.
+    standing_hz
+        The frequencies of lines that are also there without the stimulus. They were subtracted.
+    condition
+        The user's label for the train, if it has one.
+    tag
+        How many other stimuli were already on at its onset.
+    beside_hz
+        The frequencies of the stimuli that were shown together with it.
+    caution
+        A sentence, if one of those can cause this response.
+    intermodulation
+        Where exactly two were shown together: the verdicts at the sum and at the difference of their
+        frequencies.
     """
 
     onset_s: float
     duration_s: float
     stim_hz: float
     verdict: Verdict
-    reason: Literal["too short", "artifact", "gap", "skipped", "untestable"] | None = None
+    reason: Reason | None = None
     p_value: float | None = None
     snr_db: float | None = None
     amplitude: float | None = None
@@ -237,6 +313,16 @@ class TrialResult:
     coefficients: Mapping[SensorType, np.ndarray] = field(default_factory=dict, repr=False)
     standing_hz: tuple[float, ...] = field(default=(), repr=False)
     harmonic: int | None = None
+    condition: str | None = None
+    tag: int = field(default=0, repr=False)
+    beside_hz: tuple[float, ...] = field(default=(), repr=False)
+    caution: str | None = field(default=None, repr=False)
+    intermodulation: tuple["TrialResult", ...] = field(default=(), repr=False)
+
+    @property
+    def key(self) -> TrainKey:
+        """Identifies the train within its run, and sorts trials into the order of their announcement."""
+        return train_key(self.onset_s, self.tag)
 
 
 @dataclass(frozen=True, eq=False)

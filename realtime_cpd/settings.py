@@ -4,6 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from realtime_cpd.signals import Modality
 from realtime_cpd.validation import StrictModel
 
 MAX_CHANNELS = 1024
@@ -48,11 +49,18 @@ class EngineSettings(StrictModel):
         description="Individual alpha frequency. Without it the bands assume 10 Hz.",
     )
     mains_hz: tuple[float, ...] = Field(
-        default=(50.0, 60.0), description="Mains frequencies. A line at one of them is never evidence."
+        default=(50.0, 60.0),
+        description="Mains frequencies, which are notched and are never evidence. With [50, 60], only the "
+        "one that the file states or the signal shows.",
     )
     feedback_sites: tuple[str, ...] = Field(
         default=(),
         description='For each of feedback_bands_hz, the electrode beneath which to measure, or "".',
+    )
+    modality: Modality = Field(
+        default="visual",
+        description="The stimulated sense: visual, auditory or somatosensory. It says where on the head a "
+        "response is expected.",
     )
 
     @model_validator(mode="after")

@@ -1,19 +1,32 @@
 """What the engine is told about its input."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 SensorType = Literal["eeg", "mag", "grad"]
 SENSOR_TYPES: tuple[SensorType, ...] = ("eeg", "mag", "grad")
+Modality = Literal["visual", "auditory", "somatosensory"]
+# What a stimulus of each modality is called in messages.
+STIMULUS_WORDS: dict[Modality, str] = {"visual": "flicker", "auditory": "sound", "somatosensory": "vibration"}
 
 
 @dataclass(frozen=True)
 class Channel:
     """One brain channel.
 
-    `position` is in metres in the head frame (x right, y nose, z up). `unit` is for display only.
-    A channel that `is_bipolar` is a link of a chain such as Fp1-F7, F7-T7, with no shared reference.
+    Attributes
+    ----------
+    name
+        Its label, such as `Oz`.
+    type
+        `eeg`, `mag` (magnetometer or axial gradiometer) or `grad` (planar gradiometer).
+    position
+        In metres in the head frame (x right, y nose, z up), if it is known.
+    unit
+        For display only.
+    is_bipolar
+        Whether it is a link of a chain such as Fp1-F7, F7-T7, with no shared reference.
     """
 
     name: str
@@ -25,30 +38,74 @@ class Channel:
 
 @dataclass(frozen=True)
 class Signal:
-    """Brain channels that are sampled together, at `sfreq` Hz. Their sensor types may be mixed.
+    """Brain channels that are sampled together. Their sensor types may be mixed.
 
-    `eog` names the eye channels that are sampled with them. Their samples are passed on separately.
-    `reference` is what the user chose for the EEG: "recorded", "average", or channels' names. It describes
-    samples that have been re-referenced already, and is empty where nothing was chosen.
+    Attributes
+    ----------
+    sfreq
+        The sampling rate in Hz.
+    channels
+        In the order of the samples' columns.
+    eog
+        The names of the eye channels that are sampled with them. Their samples are passed on separately.
+    reference
+        What the user chose for the EEG: "recorded", "average", or channels' names. It describes samples that
+        have been re-referenced already, and is empty where nothing was chosen.
+    mains_hz
+        The mains frequency, if the recording states it.
+
+    Examples
+    --------
+    >>> Signal(250.0, (Channel("O1"), Channel("O2"))).channels[1].type
+    'eeg'
     """
 
     sfreq: float
     channels: tuple[Channel, ...]
     eog: tuple[str, ...] = ()
     reference: str = ""
+    mains_hz: float | None = None
 
 
 @dataclass(frozen=True)
 class Stimulus:
-    """From `onset_s` the light flickers at `stim_hz`, or is off where that is None.
+    """A change of the stimulation.
 
-    It holds for `duration_s`, or until the next stimulus if that comes first or no duration is given.
-    Times are in seconds from the first sample.
+    Attributes
+    ----------
+    onset_s
+        When it comes, in seconds from the first sample.
+    stim_hz
+        The frequency from then on, or None for no stimulus.
+    duration_s
+        For how long it holds at most. The next stimulus ends it in any case, unless that one `joins`.
+    condition
+        The user's label. Trains with different labels are judged apart.
+    joins
+        Whether it is shown together with what is already on, as a further tag.
+
+    Examples
+    --------
+    Two lights for 4 s:
+
+    >>> tags = [Stimulus(6.0, 12.0, 4.0), Stimulus(6.0, 15.0, 4.0, joins=True)]
     """
 
     onset_s: float
     stim_hz: float | None
     duration_s: float | None = None
+    condition: str | None = field(default=None, kw_only=True)
+    joins: bool = field(default=False, kw_only=True)
+
+
+def shown_together(
+    onset_s: float, freqs_hz: Sequence[float], duration_s: float | None = None, condition: str | None = None
+) -> list[Stimulus]:
+    """A stimulus for each of `freqs_hz`, of which all but the first join that one."""
+    return [
+        Stimulus(onset_s, stim_hz, duration_s, condition=condition, joins=tag > 0)
+        for tag, stim_hz in enumerate(freqs_hz)
+    ]
 
 
 def channels_by_type(signals: tuple[Signal, ...]) -> dict[SensorType, tuple[Channel, ...]]:

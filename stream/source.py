@@ -41,7 +41,7 @@ class StreamSpec:
     `xml` is the sender's whole description, where there is one, for the recording. A file may know more:
     `bad_spans` are (start, stop) of marked artefacts, in seconds from the first sample, and with
     `has_exact_stamps` a jump of the stamps is a break that the file itself records. `epochs` are the
-    (onset, duration) of an epoched file's parts.
+    (onset, duration) of an epoched file's parts, and `mains_hz` is the mains frequency that it states.
     """
 
     name: str
@@ -54,6 +54,7 @@ class StreamSpec:
     bad_spans: tuple[tuple[float, float], ...] = field(default=(), repr=False, compare=False)
     epochs: tuple[tuple[float, float], ...] = field(default=(), repr=False, compare=False)
     has_exact_stamps: bool = field(default=False, repr=False, compare=False)
+    mains_hz: float | None = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         for name in ("name", "type"):

@@ -16,3 +16,8 @@ def parse_numbers(text: str, option: str) -> tuple[float, ...]:
             f"{option} cannot be {text!r}: give numbers above 0 with commas between, as in 8,10.5"
         )
     return numbers
+
+
+def parse_groups(text: str, option: str) -> tuple[tuple[float, ...], ...]:
+    """Groups with commas between them, each of positive numbers with plus signs between them."""
+    return tuple(parse_numbers(group.replace("+", ","), option) for group in text.split(","))

@@ -26,7 +26,12 @@ Reference = Annotated[
     Option("--reference", metavar="average|recorded|A,B", help="Re-reference the EEG (as recorded)."),
 ]
 StimFreq = Annotated[
-    float | None, Option("--stim-freq", metavar="HZ", help="The light flickers at this frequency throughout.")
+    str | None,
+    Option("--stim-freq", metavar="HZ", help="The stimulus's frequency throughout; 12,15 for two at once."),
+]
+Modality = Annotated[
+    str | None,
+    Option("--modality", metavar="visual|auditory|somatosensory", help="The stimulated sense (visual)."),
 ]
 Events = Annotated[
     Path | None, Option("--events", metavar="FILE.tsv", help="Table with onset, duration and stim_hz.")
@@ -52,7 +57,8 @@ Streams = Annotated[
 ]
 Markers = Annotated[str | None, Option("--markers", metavar="NAME", help="Marker stream to use.")]
 Codes = Annotated[
-    str | None, Option("--codes", metavar="1=30,2=20,9=off", help="Frequencies that marker codes stand for.")
+    str | None,
+    Option("--codes", metavar="1=30,2=12+15,9=off", help="Frequencies that marker codes stand for."),
 ]
 StimDuration = Annotated[
     float | None, Option("--stim-duration", metavar="S", help="Length of a train whose marker gives none.")

@@ -91,7 +91,7 @@ class Banner(QtWidgets.QWidget):
             if not self.word.may_show(wording.state_word(result)):
                 return
             self.word.show_word(wording.state_word(result), result.state)
-            self.verdict.show_text(wording.verdict_text(result))
+            self.verdict.show_text(wording.verdict_text(result, status.stimulus_word))
             self.evidence.show_text(wording.reason_text(result, status.false_alarm_rate))
             for name, text in wording.feedback_texts(result.feedback, status.feedback_unit).items():
                 self.values[name].show_text("hidden" if self.hides_feedback else text)

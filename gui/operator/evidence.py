@@ -12,6 +12,7 @@ from gui.widgets import Panel, Qt, add_curve, plot, set_range
 from realtime_cpd.bands import matching_frequency
 from realtime_cpd.detection.parameters import MAX_HARMONICS
 from realtime_cpd.results import HopResult
+from realtime_cpd.schedule import MAX_TAGS
 from realtime_cpd.viz.colours import RESPONSE
 from stream.feed import wording
 
@@ -32,13 +33,13 @@ def _fit_height(widget: pg.PlotWidget, values_db: np.ndarray) -> None:
 
 
 class Spectrum(Panel):
-    """The harmonics are marked while a stimulus is on, and in colour where they hold a response."""
+    """The harmonics are marked, or else the tags, in colour where they hold a response."""
 
     def __init__(self) -> None:
         self._plot = plot("Frequency (Hz)", "Over 1/f (dB)", 40)
         super().__init__("", self._plot)
         self.curve = add_curve(self._plot, TEXT)
-        self.marks = [FrequencyMark(self._plot, 0.87) for _ in range(MAX_HARMONICS)]
+        self.marks = [FrequencyMark(self._plot, 0.87) for _ in range(max(MAX_HARMONICS, MAX_TAGS))]
         self.reset()
 
     def reset(self) -> None:
@@ -65,13 +66,15 @@ class Spectrum(Panel):
         found = wording.found_harmonics(result)
         lines = {h.harmonic: (h.freq_hz, RESPONSE if h in found else MUTED) for h in result.harmonics}
         lines = lines or ({1: (result.stim_hz, MUTED)} if result.stim_hz else {})
+        if is_tagged := len(result.tags) > 1:
+            lines = {n: (t.stim_hz, RESPONSE if t.entrained else MUTED) for n, t in enumerate(result.tags, 1)}
         for number, mark in enumerate(self.marks, start=1):
             freq_hz, colour = lines.get(number, (None, MUTED))
-            mark.move(freq_hz, f"{number}f" if number > 1 else "f", colour)
+            mark.move(freq_hz, f"f{number}" if is_tagged else f"{number}f" if number > 1 else "f", colour)
 
 
 class HarmonicPower(Panel):
-    """The harmonics side by side. A response is a narrow peak at the centre; noise lies about 0 dB."""
+    """The harmonics side by side, or each tag's leading one. A response is a narrow peak at the centre."""
 
     def __init__(self) -> None:
         self._plot = plot("Around each harmonic (Hz)", "Over noise (dB)", 40)
@@ -83,6 +86,9 @@ class HarmonicPower(Panel):
 
     def show_result(self, result: HopResult) -> None:
         harmonics, found = result.harmonics, wording.found_harmonics(result)
+        if len(result.tags) > 1:
+            harmonics = tuple(tag.leading for tag in result.tags if tag.leading)
+            found = [tag.leading for tag in result.tags if tag.leading and tag.entrained]
         self._label([(index, f"{h.freq_hz:.1f}") for index, h in enumerate(harmonics)])
         for curve, is_found in ((self.plain, False), (self.found, True)):
             parts = [

@@ -58,11 +58,12 @@ class ResultHistory:
 
 
 def _series_values(result: HopResult) -> dict[str, float | None]:
+    response = next((tag.response for tag in result.tags if tag.response), result.response)
     values: dict[str, float | None] = {
         "state": _STATES.index(result.state),
         "stimulus": result.stim_hz,
         "reliability": result.reliability,
-        "response_hz": result.response.freq_hz if result.response else None,
+        "response_hz": response.freq_hz if response else None,
     }
     values.update({kind: 100 * residual for kind, residual in result.residual.items()})
     for name in RHYTHM_NAMES:

@@ -9,6 +9,7 @@ from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 from gui.app import BACKGROUND, MUTED, TEXT
 from gui.widgets import Policy, Qt, TextLine, button, row, sized_font
 from realtime_cpd.results import TrialResult
+from realtime_cpd.schedule import TOGETHER_S
 from realtime_cpd.signals import Stimulus
 from stream.feed.messages import Command, Pause, RecordingTrains, Seek, SetSpeed, Update
 from stream.feed.wording import STATE_COLOURS, clock_text
@@ -30,16 +31,24 @@ class _Slider(QtWidgets.QSlider):
     def __init__(self) -> None:
         super().__init__(Qt.Orientation.Horizontal, singleStep=5 * _STEPS_PER_S, pageStep=30 * _STEPS_PER_S)
         self.trains: Sequence[Stimulus] = ()
-        self.verdicts: dict[float, str | None] = {}  # by onset
+        self.verdicts: dict[tuple[float, float | None], str | None] = {}  # by onset and frequency
         self.setMinimumHeight(36)
 
-    def train_at(self, x: int) -> Stimulus | None:
-        return next(
-            (t for t in self.trains if self.bar_of(t).left() - 1 <= x <= self.bar_of(t).right() + 1), None
-        )
+    def trains_at(self, x: int) -> list[Stimulus]:
+        return [t for t in self.trains if self.bar_of(t).left() - 1 <= x <= self.bar_of(t).right() + 1]
+
+    def _groups(self) -> list[list[Stimulus]]:
+        """The trains, with those that start together in one list. They share a bar."""
+        groups: list[list[Stimulus]] = []
+        for train in self.trains:
+            if groups and train.onset_s - groups[-1][0].onset_s <= TOGETHER_S:
+                groups[-1].append(train)
+            else:
+                groups.append([train])
+        return groups
 
     def verdict_of(self, train: Stimulus) -> str | None:
-        return self.verdicts.get(round(train.onset_s, 3))
+        return self.verdicts.get((round(train.onset_s, 3), train.stim_hz))
 
     def bar_of(self, train: Stimulus) -> Any:
         pixels_per_s = (self.width() - self._handle_pixels()) * _STEPS_PER_S / max(self.maximum(), 1)
@@ -52,19 +61,22 @@ class _Slider(QtWidgets.QSlider):
         painter = QtGui.QPainter(self)
         painter.setFont(sized_font(9))
         painter.setPen(QtGui.QColor(BACKGROUND))
-        for train in self.trains:
-            bar, text = self.bar_of(train), f"{train.stim_hz:.3g}"
-            painter.fillRect(bar, QtGui.QColor(_VERDICT_COLOURS.get(self.verdict_of(train) or "", MUTED)))
+        for tags in self._groups():
+            bar, text = self.bar_of(tags[0]), "+".join(f"{tag.stim_hz:.3g}" for tag in tags)
+            verdicts = [self.verdict_of(tag) for tag in tags]
+            verdict = "entrained" if "entrained" in verdicts else verdicts[0] or ""
+            painter.fillRect(bar, QtGui.QColor(_VERDICT_COLOURS.get(verdict, MUTED)))
             if bar.width() > painter.fontMetrics().horizontalAdvance(text):
                 painter.drawText(bar, Qt.AlignmentFlag.AlignCenter, text)
 
     def event(self, event: Any) -> bool:
         if event.type() == QtCore.QEvent.Type.ToolTip:
-            text = ""
-            if train := self.train_at(event.pos().x()):
-                verdict = (self.verdict_of(train) or "not judged yet").replace("_", " ")
-                text = f"{train.stim_hz:.4g} Hz from {clock_text(train.onset_s)}: {verdict}"
-            self.setToolTip(text)
+            lines = (
+                f"{train.stim_hz:.4g} Hz from {clock_text(train.onset_s)}: "
+                + (self.verdict_of(train) or "not judged yet").replace("_", " ")
+                for train in self.trains_at(event.pos().x())
+            )
+            self.setToolTip("\n".join(lines))
         return bool(super().event(event))
 
     def _handle_pixels(self) -> int:
@@ -115,7 +127,7 @@ class ReplayBar(QtWidgets.QWidget):
                 self.slider.trains = update.trains
                 self.slider.update()
             elif isinstance(update, TrialResult):
-                self.slider.verdicts[round(update.onset_s, 3)] = (
+                self.slider.verdicts[round(update.onset_s, 3), update.stim_hz] = (
                     None if update.reason == "skipped" else update.verdict
                 )
                 self.slider.update()

@@ -1,4 +1,4 @@
-"""The row of the response to the flicker: its maps, its measures at each harmonic, and its envelope."""
+"""The row of the response: its maps, its measures at each harmonic or for each tag, and its envelope."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -14,7 +14,7 @@ from realtime_cpd.units import sensor_units
 from realtime_cpd.viz.colours import RESPONSE
 from stream.feed import wording
 
-_COLUMNS = ("Hz", "Amplitude", "SNR", "Phase")
+_COLUMNS, _TAG_COLUMNS = ("Hz", "Amplitude", "SNR", "Phase"), ("Tag (Hz)", "Amplitude", "SNR", "p")
 _COLUMN_EDGES = (0.0, 0.19, 0.54, 0.78, 0.98)
 
 
@@ -24,11 +24,16 @@ class HarmonicTable(QtWidgets.QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.rows: Sequence[tuple[Sequence[str], str]] = ()
-        self.message = ""
+        self.message, self._columns = "", _COLUMNS
 
-    def show_rows(self, rows: Sequence[tuple[Sequence[str], str]], message: str) -> None:
+    def show_rows(
+        self,
+        rows: Sequence[tuple[Sequence[str], str]],
+        message: str,
+        columns: tuple[str, str, str, str] = _COLUMNS,
+    ) -> None:
         if (rows, message) != (self.rows, self.message):
-            self.rows, self.message = rows, message
+            self.rows, self.message, self._columns = rows, message, columns
             self.update()
 
     def paintEvent(self, event: Any) -> None:
@@ -42,7 +47,7 @@ class HarmonicTable(QtWidgets.QWidget):
         step = min(self.height() / (len(self.rows) + 1), 30)
         top = (self.height() - step * (len(self.rows) + 1)) / 2
         pixels = max(8, min(int(0.8 * step), self.width() // 18, 16))
-        for index, (cells, colour) in enumerate([(_COLUMNS, MUTED), *self.rows]):
+        for index, (cells, colour) in enumerate([(self._columns, MUTED), *self.rows]):
             painter.setFont(sized_font(pixels if index else min(pixels, 12)))
             painter.setPen(QtGui.QColor(colour))
             for cell, left, right in zip(cells, _COLUMN_EDGES, _COLUMN_EDGES[1:], strict=False):
@@ -72,6 +77,13 @@ class ResponseRow(Panel):
         self.maps.show_maps(driven.maps if driven else {})
         first_course = dict(list(driven.time_courses.items())[:1]) if driven else {}
         self.envelopes.show_courses(result.times_s, first_course, colour)
+        if len(result.tags) > 1 and result.state not in ("artifact", "gap"):
+            tags = [
+                (wording.tag_texts(tag, self._units), RESPONSE if tag.entrained else MUTED)
+                for tag in result.tags
+            ]
+            self.table.show_rows(tags, "", _TAG_COLUMNS)
+            return
         rows = [
             (wording.harmonic_texts(harmonic, self._units), TEXT)
             if harmonic in found

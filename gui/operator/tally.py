@@ -1,4 +1,4 @@
-"""The trials so far by stimulus frequency: how many were entrained, the verdict, and the amplitude."""
+"""The trials so far by frequency and condition: how many were entrained, the verdict, and the amplitude."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -12,6 +12,7 @@ from realtime_cpd.units import readable_unit
 from stream.feed import wording
 
 _NAMES_PIXELS, _WIDEST_COLUMN_PIXELS, _LINE_PIXELS = 88, 130, 17
+_LABEL_CHARS = 14
 _SIGNS = {"entrained": "yes", "not_detected": "no", "undecided": "?"}
 
 
@@ -22,15 +23,17 @@ class _Columns(QtWidgets.QWidget):
         super().__init__()
         self.conditions: Sequence[FrequencyResult] = ()
 
-    def cells(self) -> list[tuple[str, str, str, str]]:
+    def cells(self) -> list[tuple[str, ...]]:
         """The names of the lines from the top down, and then each frequency's texts."""
         factor, unit = readable_unit(self._peak(), self.conditions[0].unit or "a.u.")
-        return [(f"Ampl. ({unit})", "Stimulus (Hz)", "Entrained", "Trials")] + [
+        has_labels = len({condition.condition for condition in self.conditions}) > 1
+        return [(f"Ampl. ({unit})", "Stimulus (Hz)", "Entrained", "Trials", *["Condition"] * has_labels)] + [
             (
                 f"{float(f'{factor * _amplitude(condition):.2g}'):g}" * (condition.verdict == "entrained"),
                 f"{condition.stim_hz:.3g}",
                 _SIGNS[condition.verdict],
                 f"{condition.n_entrained}/{condition.n_trials}",
+                *[(condition.condition or "")[:_LABEL_CHARS]] * has_labels,
             )
             for condition in self.conditions
         ]
@@ -49,7 +52,7 @@ class _Columns(QtWidgets.QWidget):
             painter.drawText(self.rect(), Qt.AlignmentFlag.AlignCenter, "Each train is judged when it ends.")
             return
         names, *columns = self.cells()
-        width, base = self._column_width(), self.height() - 3 * _LINE_PIXELS - 2
+        width, base = self._column_width(), self.height() - (len(names) - 1) * _LINE_PIXELS - 2
         for line, name in enumerate(names, start=-1):
             box = QtCore.QRectF(0, base + line * _LINE_PIXELS + 2, _NAMES_PIXELS, _LINE_PIXELS)
             painter.drawText(box, Qt.AlignmentFlag.AlignVCenter, name)
@@ -67,8 +70,11 @@ class _Columns(QtWidgets.QWidget):
                 size = f"{texts[0]} {suffix}"
                 fits = painter.fontMetrics().horizontalAdvance(size) < width
                 texts = (size if fits else f"{texts[0]}*", *texts[1:])
-            tops = [bar.top() - _LINE_PIXELS, *(base + 2 + line * _LINE_PIXELS for line in range(3))]
-            for text, top, pen in zip(texts, tops, (TEXT, TEXT, colour, TEXT), strict=True):
+            tops = [
+                bar.top() - _LINE_PIXELS,
+                *(base + 2 + line * _LINE_PIXELS for line in range(len(names) - 1)),
+            ]
+            for text, top, pen in zip(texts, tops, (TEXT, TEXT, colour, TEXT, TEXT), strict=False):
                 painter.setPen(QtGui.QColor(pen))
                 box = QtCore.QRectF(left, top, width, _LINE_PIXELS)
                 painter.drawText(box, Qt.AlignmentFlag.AlignCenter, text)
@@ -88,7 +94,7 @@ def _amplitude(condition: FrequencyResult) -> float:
 class TallyPanel(Panel):
     def __init__(self) -> None:
         self.columns = _Columns()
-        super().__init__("All trains so far, by frequency", self.columns)
+        super().__init__("All trains so far", self.columns)
 
     def show_conditions(self, conditions: Sequence[FrequencyResult]) -> None:
         self.columns.conditions = conditions

@@ -5,7 +5,7 @@ A sinusoid of steady phase becomes a constant there, and a free rhythm a value t
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -123,6 +123,21 @@ class Baseband:
         """For how long a good channel had no values."""
         rows = slice(*self._times_s.searchsorted((start_s, stop_s)))
         return np.count_nonzero(~self._masks[0, rows]) * self.block_s
+
+
+class Basebands:
+    """A `Baseband` for each frequency in use. The last ones are kept for a train that repeats them."""
+
+    def __init__(self, buffer: GridBuffer) -> None:
+        self._buffer = buffer
+        self._known: dict[tuple[float, int], Baseband] = {}
+
+    def get(self, stim_hz: float, harmonics: Sequence[int], in_use_hz: Collection[float]) -> Baseband:
+        """Making a new one drops those whose frequency is not `in_use_hz`."""
+        if (key := (stim_hz, len(harmonics))) not in self._known:
+            self._known = {key: own for key, own in self._known.items() if own.stim_hz in in_use_hz}
+            self._known[key] = Baseband(self._buffer, stim_hz, harmonics)
+        return self._known[key]
 
 
 class _SourceBand:

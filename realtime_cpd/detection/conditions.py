@@ -26,7 +26,7 @@ _SHORT_TRAIN_S, _SHORT_REST_S = 4.5, 1.4
 
 
 def judge_conditions(trials: Iterable[TrialResult], error_rate: float) -> tuple[FrequencyResult, ...]:
-    """A result for each stimulation frequency, in rising order.
+    """A result for each stimulation frequency, in rising order, whatever the trials' labels.
 
     `error_rate` bounds the chance that any frequency without a response is called entrained.
     """
@@ -44,6 +44,7 @@ def combine_trials(trials: Sequence[TrialResult]) -> FrequencyResult:
     result = FrequencyResult(
         stim_hz, "undecided", len(trials), len(entrained), len(trials) - len(decided), unit
     )
+    result = replace(result, caution=next((trial.caution for trial in decided if trial.caution), None))
     if not decided:
         return result
     numbers = sorted({line.harmonic for trial in decided for line in trial.harmonics})

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from realtime_cpd.detection.baseband import Narrowband, Span
 from realtime_cpd.detection.harmonics import may_meet_alpha
@@ -12,6 +12,7 @@ from realtime_cpd.detection.parameters import (
     AFTER_EFFECT_S,
     HISTORY_S,
     LATENCY_S,
+    LONGEST_SPAN_S,
     PIECE_S,
     STANDING_REACH_HZ,
     STIMULATOR_TOLERANCE,
@@ -20,13 +21,28 @@ from realtime_cpd.detection.response import ResponseMaps
 from realtime_cpd.detection.standing import StandingLine, find_standing_line
 from realtime_cpd.detection.stimulator import Stimulator
 from realtime_cpd.detection.stray import find_stray_line
+from realtime_cpd.detection.tags import HarmonicShares, other_lines_hz, share_harmonics, without_other_tags
 from realtime_cpd.schedule import Train
 from realtime_cpd.spectral.whitening import SourceBasis
 
 
 @dataclass(eq=False)
 class TrainContext:
-    """`earlier` are the trains before it in the history. `standing` is whole once `is_checked`."""
+    """All that the tests of one train need to know besides its samples.
+
+    Attributes
+    ----------
+    harmonics
+        The numbers of those that can be tested.
+    earlier
+        The trains before it, as far back as the history reaches.
+    maps
+        The response maps from earlier trials.
+    others
+        In a run with several tags: every other train in the history so far, with its stimulator.
+    standing
+        By harmonic, the lines that the stimulus-free baseline shows. They are known once `is_checked`.
+    """
 
     train: Train
     harmonics: list[int]
@@ -34,6 +50,7 @@ class TrainContext:
     stimulator: Stimulator
     maps: ResponseMaps
     alpha_hz: float | None
+    others: list[tuple[Train, Stimulator]] = field(default_factory=list)
     standing: dict[int, StandingLine] = field(default_factory=dict)
     is_checked: bool = False
 
@@ -43,9 +60,19 @@ class TrainContext:
 
     @property
     def tested_hz(self) -> float:
-        """The train's own frequency, unless the stimulator was found to miss it."""
-        stimulator = self.stimulator
-        return self.train.stim_hz if stimulator.test_hz == stimulator.nominal_hz else stimulator.test_hz
+        return self.stimulator.true_hz(self.train.stim_hz)
+
+    @property
+    def beside(self) -> list[Train]:
+        """The tags that have been shown together with this train so far."""
+        return [other for other, _ in self.others if self.train.overlaps(other)]
+
+    def shares(self, until_s: float) -> HarmonicShares:
+        """Which harmonics are this train's own, as far as its samples up to this time can tell."""
+        if not self.others:
+            return HarmonicShares(self.harmonics, self.harmonics)
+        length_s = min(min(until_s, self.train.end_s) - self.start_s, LONGEST_SPAN_S)
+        return share_harmonics(self.train, self.harmonics, self.beside, length_s)
 
     @property
     def standing_hz(self) -> tuple[float, ...]:
@@ -60,7 +87,8 @@ class TrainContext:
             starts_s = [self.train.onset_s - HISTORY_S, *(stop_s + AFTER_EFFECT_S for _, stop_s in lit)]
             stops_s = [start_s - LATENCY_S - band.block_s for start_s, _ in (*lit, (self.start_s, math.inf))]
             dark = list(zip(starts_s, stops_s, strict=True))
-            if line := (yield from find_standing_line(band, dark, basis, self._may_be_narrow(harmonic))):
+            band, may_be_narrow = self._without_other_tags(band), self._may_be_narrow(harmonic)
+            if line := (yield from find_standing_line(band, dark, basis, may_be_narrow)):
                 self.standing[harmonic] = line
         self.is_checked = True
 
@@ -68,7 +96,9 @@ class TrainContext:
         self, bands: Mapping[int, Narrowband], basis: SourceBasis, span: Span, is_whole: bool
     ) -> Iterator[None]:
         """Search a span of the train for the stimulator's true frequency, or else for a stray line."""
-        bands = {harmonic: self.without_standing(band, harmonic, basis) for harmonic, band in bands.items()}
+        bands = {h: self._without_other_lines(bands[h], h, basis) for h in self.shares(span[1]).counted}
+        if not bands:
+            return
 
         def make_test(band: Narrowband, harmonic: int, tested: Span) -> LineTest:
             return self.line_test(band, harmonic, basis, tested)
@@ -77,24 +107,25 @@ class TrainContext:
         if 1 in bands and self.stimulator.measured_hz is None:
             yield
             stray_hz = find_stray_line(bands[1], (max(span[0], span[1] - PIECE_S), span[1]), make_test)
-            self.stimulator.stray_hz = stray_hz or self.stimulator.stray_hz
+            others_hz = other_lines_hz(self.train.stim_hz, [other.stim_hz for other in self.beside], PIECE_S)
+            if stray_hz and all(abs(stray_hz - hz) > self._reach_hz(hz) for hz in others_hz):
+                self.stimulator.stray_hz = stray_hz
 
     def lit(self, harmonic: int) -> list[Span]:
-        """When an earlier train had a harmonic of its own at this one."""
-        freq_hz = harmonic * self.train.stim_hz
-        reach_hz = 2 * (STANDING_REACH_HZ + STIMULATOR_TOLERANCE * freq_hz)
-        return [
-            (train.onset_s + LATENCY_S, train.end_s)
-            for train in self.earlier
-            if abs(freq_hz - train.stim_hz * max(1, round(freq_hz / train.stim_hz))) < reach_hz
-        ]
-
-    def without_standing(self, band: Narrowband, harmonic: int, basis: SourceBasis) -> Narrowband:
-        return line.removed_from(band, basis) if (line := self.standing.get(harmonic)) else band
+        """The separate spans before this train in which another one had a harmonic at this one."""
+        freq_hz, spans = harmonic * self.train.stim_hz, list[Span]()
+        for train in self.earlier:
+            start_s, stop_s = train.onset_s + LATENCY_S, min(train.end_s, self.train.onset_s)
+            nearest_hz = train.stim_hz * max(1, round(freq_hz / train.stim_hz))
+            if abs(freq_hz - nearest_hz) < 2 * self._reach_hz(freq_hz) and start_s < stop_s:
+                if spans and start_s < spans[-1][1]:
+                    start_s, stop_s = spans[-1][0], max(stop_s, spans.pop()[1])
+                spans.append((start_s, stop_s))
+        return spans
 
     def tuned(self, band: Narrowband, harmonic: int, basis: SourceBasis) -> Narrowband:
-        """At the stimulator's real frequency, and without a standing line."""
-        return self.without_standing(band, harmonic, basis).at(harmonic * self.tested_hz)
+        """The band at the stimulator's real frequency, without other tags and without a standing line."""
+        return self._without_other_lines(band, harmonic, basis).at(harmonic * self.tested_hz)
 
     def line_test(self, band: Narrowband, harmonic: int, basis: SourceBasis, span: Span) -> LineTest:
         """The test of a `tuned` band in the train up to the end of `span`, and above all in that span."""
@@ -107,6 +138,21 @@ class TrainContext:
             self.maps.expected(self.stimulator.nominal_hz, harmonic, basis),
             line.subtraction_error(basis, span[1] - span[0]) if line else None,
         )
+
+    def _without_other_tags(self, band: Narrowband) -> Narrowband:
+        if not self.others:
+            return band
+        others = [replace(other, stim_hz=own.true_hz(other.stim_hz)) for other, own in self.others]
+        return without_other_tags(band, self.train, others)
+
+    def _without_other_lines(self, band: Narrowband, harmonic: int, basis: SourceBasis) -> Narrowband:
+        band = self._without_other_tags(band)
+        return line.removed_from(band, basis) if (line := self.standing.get(harmonic)) else band
+
+    @staticmethod
+    def _reach_hz(freq_hz: float) -> float:
+        """How far from its announced frequency a line can show."""
+        return STANDING_REACH_HZ + STIMULATOR_TOLERANCE * freq_hz
 
     def _may_be_narrow(self, harmonic: int) -> bool:
         return may_meet_alpha(self.train.stim_hz, harmonic, self.alpha_hz)

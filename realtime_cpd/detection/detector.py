@@ -1,39 +1,41 @@
 """Follows the trains: the live verdict on the current one, and a verdict on each when it has ended."""
 
+import itertools
 import math
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
 from realtime_cpd.bands import matching_frequency, near_mains
-from realtime_cpd.detection.baseband import Baseband, Narrowband, Span
+from realtime_cpd.detection.baseband import Baseband, Basebands, Narrowband, Span
 from realtime_cpd.detection.context import TrainContext
-from realtime_cpd.detection.driven import RINGING_S, DrivenTerm
+from realtime_cpd.detection.driven import DrivenTerm
 from realtime_cpd.detection.harmonics import shortest_span_s, usable_harmonics
 from realtime_cpd.detection.monitor import Detection, TrainMonitor
+from realtime_cpd.detection.monitors import Monitors
 from realtime_cpd.detection.parameters import (
     BLOCK_S,
     EARLY_LOOKS_S,
     HISTORY_S,
     LONGEST_SPAN_S,
     SEARCH_SPAN_S,
+    SETTLED_S,
     STANDING_REACH_HZ,
 )
 from realtime_cpd.detection.response import ResponseMaps
 from realtime_cpd.detection.stimulator import Stimulator
+from realtime_cpd.detection.tags import SUM_TAG, intermodulation_trains
 from realtime_cpd.detection.trials import TrialEvidence
 from realtime_cpd.preprocessing.buffer import GridBuffer
 from realtime_cpd.results import TrialResult
-from realtime_cpd.schedule import Schedule, Train
+from realtime_cpd.schedule import TOGETHER_S, Schedule, Train, TrainKey
 from realtime_cpd.settings import EngineSettings
 from realtime_cpd.signals import SensorType
 from realtime_cpd.spectral.whitening import SourceBasis
 
-# Until then a demodulated sample can still be blanked by an artefact that follows it.
-_SETTLED_S = 0.5
 # A train's first hop may have to widen the band. The next ones demodulate the history, each its share.
 _SETTING_UP_S, _DEMODULATING_S = 0.051, 0.15
 _STEPS_A_SECOND, _MAX_WAITING_JOBS = 20, 6
@@ -71,13 +73,12 @@ class Detector:
         self.warnings: list[str] = []
         self._stimulators: dict[float, Stimulator] = {}
         self._maps = ResponseMaps()
-        self._open: dict[float, _OpenTrain] = {}
-        self._closed: set[float] = set()
+        self._open: dict[TrainKey, _OpenTrain] = {}
+        self._closed: set[TrainKey] = set()
         self._jobs: deque[Iterator[None]] = deque()
-        self._baseband: Baseband | None = None
+        self._basebands, self._monitors = Basebands(buffer), Monitors(self._start_monitor, settings)
         self._basis: SourceBasis | None = None
-        self._monitor: TrainMonitor | None = None
-        self._ended_terms: list[DrivenTerm] = []
+        self._intermodulation: deque[TrialResult] = deque(maxlen=4)  # the newest, for their tags' trials
         self._named_hz: list[float] = []
         self._first_s, self._time_s = math.inf, -math.inf
 
@@ -92,58 +93,57 @@ class Detector:
         self._first_s = min(self._first_s, time_s - self._settings.window_s)
         since_s, self._time_s, self._basis = max(self._time_s, self._first_s), time_s, basis or self._basis
         # Markers can be late, so trains are looked for some way back.
-        for train in self._schedule.between(since_s - LONGEST_SPAN_S, time_s):
-            if train.onset_s not in self._closed:
-                self._follow(train, time_s - _SETTLED_S)
+        self._follow_all(self._schedule.between(since_s - LONGEST_SPAN_S, time_s), time_s - SETTLED_S)
         n_steps = max(1, round(_STEPS_A_SECOND * (time_s - since_s)))
         while self._jobs and (n_steps > 0 or len(self._jobs) > _MAX_WAITING_JOBS):
             if next(self._jobs[0], False) is False:
                 self._jobs.popleft()
             n_steps -= 1
 
-    def monitor(self, train: Train | None) -> tuple[Detection | None, list[DrivenTerm]]:
-        """The evidence on the current train, and the driven terms that reach into the window."""
-        time_s, basis = self._time_s, self._basis
-        assert basis
-        if train and (current := self._open.get(train.onset_s)):
-            if self._monitor and self._monitor.context is not current.context:
-                self._end_monitor()
-            if self._monitor is None and current.context.is_checked:
-                baseband = self._baseband_for(current.context)
-                self._monitor = TrainMonitor(current.context, baseband, self._settings, self._filter_gain)
-        elif self._monitor and time_s > self._monitor.context.train.end_s + RINGING_S + _SETTLED_S:
-            self._end_monitor()
-        oldest_s = time_s - self._settings.window_s - RINGING_S
-        self._ended_terms = [term for term in self._ended_terms if term.train.end_s > oldest_s]
-        if self._monitor is None:
-            return None, self._ended_terms
-        self._monitor.update(time_s, basis)
-        return self._monitor.detection if train else None, self._ended_terms + self._monitor.terms
+    def monitor(self, trains: Sequence[Train]) -> tuple[list[Detection | None], list[DrivenTerm]]:
+        """Return the evidence on each of the `trains` that are on, and the window's driven terms."""
+        assert self._basis
+        current = [state.context if (state := self._open.get(train.key)) else None for train in trains]
+        return self._monitors.update(current, self._time_s, self._basis)
 
     def finish(self) -> None:
         """No more samples will come: every train that has no verdict yet gets one."""
-        for train in self._schedule.between(-math.inf, math.inf):
-            if train.onset_s not in self._closed:
-                if train.end_s == math.inf:
-                    train = replace(train, end_s=max(train.onset_s, self._time_s))
-                self._follow(train, math.inf)
+        trains = [
+            replace(train, end_s=max(train.onset_s, self._time_s)) if train.end_s == math.inf else train
+            for train in self._schedule.trains
+        ]
+        self._follow_all(trains, math.inf)
         while self._jobs:
             deque(self._jobs.popleft(), maxlen=0)
 
-    def _end_monitor(self) -> None:
-        if self._monitor:
-            self._ended_terms += [
-                replace(term, train=self._monitor.context.train) for term in self._monitor.terms
-            ]
-        self._monitor = None
+    def _start_monitor(self, context: TrainContext) -> TrainMonitor:
+        return TrainMonitor(context, self._baseband_for(context), self._settings, self._filter_gain)
+
+    def _follow_all(self, trains: Sequence[Train], until_s: float) -> None:
+        """A pair's intermodulation terms go first, so that its tags' trials can report them."""
+        trains = [train for train in trains if train.key not in self._closed]
+        for train in (*self._intermodulation_of(trains), *trains):
+            if train.key not in self._closed:
+                self._follow(train, until_s)
+
+    def _intermodulation_of(self, trains: Sequence[Train]) -> list[Train]:
+        """The made-up trains of each two of `trains` that are shown with each other and with no third."""
+        if not self._schedule.has_tags:
+            return []
+        lone = [train for train in trains if len(self._schedule.beside(train)) == 1]
+        pairs = (pair for pair in itertools.combinations(lone, 2) if pair[0].overlaps(pair[1]))
+        return [term for pair in pairs for term in intermodulation_trains(*pair)]
 
     def _follow(self, train: Train, until_s: float) -> None:
         """Queue the work on a train's samples before `until_s`."""
-        state = self._open.get(train.onset_s)
+        state = self._open.get(train.key)
         if state is None or state.context.train.stim_hz != train.stim_hz:
-            state = self._open[train.onset_s] = self._begin(train)
+            state = self._open[train.key] = self._begin(train)
         context, evidence = state.context, state.evidence
         context.train, context.alpha_hz, has_ended = train, self.alpha_hz, until_s >= train.end_s
+        if self._schedule.has_tags:
+            known = self._schedule.between(train.onset_s - HISTORY_S, min(self._time_s, train.end_s))
+            context.others = [(own, self.stimulator(own.stim_hz)) for own in known if own.key != train.key]
         is_held = self._time_s - HISTORY_S < train.end_s and train.onset_s < self._time_s
         if self._basis and context.harmonics and is_held:
             basis, stop_s = self._basis, min(train.end_s, self._time_s)
@@ -154,7 +154,11 @@ class Detector:
             elif not state.has_begun:
                 state.has_begun = True
                 self._jobs.append(self._check_darkness(context, self._bands(context, train.onset_s), basis))
-            self._queue_searches(state, basis, min(until_s, stop_s), has_ended)
+            if train.tag >= 0:
+                self._queue_searches(state, basis, min(until_s, stop_s), has_ended)
+            elif len(pair := context.beside) == 2:  # An intermodulation term follows its tags' frequencies.
+                one, other = (self.stimulator(tag.stim_hz).true_hz(tag.stim_hz) for tag in pair)
+                context.stimulator.test_hz = one + other if train.tag == SUM_TAG else abs(one - other)
             for span in _spans(evidence.tested_until_s, min(until_s, stop_s), LONGEST_SPAN_S, has_ended, 0.0):
                 evidence.tested_until_s = span[1]
                 self._jobs.append(evidence.add(self._bands(context, span[1]), basis, span))
@@ -162,8 +166,8 @@ class Detector:
         elif has_ended and not self._basis:
             evidence.missing_s = math.inf
         if has_ended:
-            self._closed.add(train.onset_s)
-            del self._open[train.onset_s]
+            self._closed.add(train.key)
+            del self._open[train.key]
             was_skipped = (
                 train.onset_s < self._first_s - BLOCK_S[1] or train.end_s > self._time_s or not is_held
             )
@@ -190,18 +194,21 @@ class Detector:
             self._jobs.append(self._search(context, self._bands(context, span[1]), basis, span, is_whole))
 
     def _begin(self, train: Train) -> _OpenTrain:
-        harmonics = usable_harmonics(train.stim_hz, self._settings.mains_hz, self._max_hz)
         earlier = self._schedule.between(train.onset_s - HISTORY_S, train.onset_s)
-        context = TrainContext(
-            train, harmonics, earlier, self.stimulator(train.stim_hz), self._maps, self.alpha_hz
-        )
+        harmonics = usable_harmonics(train.stim_hz, self._buffer.mains, self._max_hz) if train.stim_hz else []
+        if train.tag >= 0:
+            stimulator = self.stimulator(train.stim_hz)
+        else:
+            terms = [term for term in self._intermodulation_of(earlier) if term.tag == train.tag]
+            earlier = sorted(earlier + terms, key=lambda own: own.onset_s)
+            stimulator, harmonics = Stimulator(train.stim_hz), [1] * (1 in harmonics)
+        context = TrainContext(train, harmonics, earlier, stimulator, self._maps, self.alpha_hz)
         start_s = max(context.start_s, self._first_s)
         return _OpenTrain(context, TrialEvidence(context, self._filter_gain, start_s), start_s)
 
     def _baseband_for(self, context: TrainContext) -> Baseband:
-        if self._baseband is None or self._baseband.stim_hz != context.train.stim_hz:
-            self._baseband = Baseband(self._buffer, context.train.stim_hz, context.harmonics)
-        return self._baseband
+        in_use_hz = {state.context.train.stim_hz for state in self._open.values()}
+        return self._basebands.get(context.train.stim_hz, context.harmonics, in_use_hz)
 
     def _bands(self, context: TrainContext, stop_s: float) -> dict[int, Narrowband]:
         assert self._basis
@@ -216,11 +223,11 @@ class Detector:
         self, context: TrainContext, bands: Mapping[int, Narrowband], basis: SourceBasis
     ) -> Iterator[None]:
         yield from context.check_darkness(bands, basis)
-        for freq_hz in context.standing_hz:
+        for freq_hz in context.standing_hz if context.train.tag >= 0 else ():
             self._name_line(
                 freq_hz,
-                f"A line at {freq_hz:.1f} Hz is also there while the light is off, so only what flicker at "
-                f"{context.train.stim_hz:g} Hz adds to it counts. Look for a device or lamp that makes it, "
+                f"A line at {freq_hz:.1f} Hz is also there without the stimulus, so only what the trains at "
+                f"{context.train.stim_hz:g} Hz add to it counts. Look for a device or lamp that makes it, "
                 "or choose another frequency.",
             )
 
@@ -238,8 +245,8 @@ class Detector:
             self._name_line(
                 freq_hz,
                 f"The trains announced at {context.train.stim_hz:g} Hz show a strong line at "
-                f"{freq_hz:.2f} Hz, which is too far off to count as their response. If the light really "
-                "ran at that rate, as when a monitor rounds to whole frames, announce that frequency.",
+                f"{freq_hz:.2f} Hz, which is too far off to count as their response. If the stimulus "
+                "really ran at that rate, as when a monitor rounds to whole frames, announce that frequency.",
             )
 
     def _name_line(self, freq_hz: float, warning: str) -> None:
@@ -249,7 +256,18 @@ class Detector:
             self.warnings.append(warning)
 
     def _close(self, evidence: TrialEvidence, end_s: float, was_skipped: bool) -> Iterator[None]:
-        self.trials.append(evidence.result(end_s, self._settings.false_alarm_rate, self._units, was_skipped))
+        trial = evidence.result(end_s, self._settings.false_alarm_rate, self._units, was_skipped)
+        if trial.tag < 0:
+            # At a tag's own harmonic, the term cannot be told from that.
+            unmeasured = TrialResult(
+                trial.onset_s, trial.duration_s, trial.stim_hz, "undecided", "untestable"
+            )
+            self._intermodulation.append(unmeasured if trial.caution else trial)
+        else:
+            terms = (t for t in self._intermodulation if trial.onset_s <= t.onset_s < end_s - TOGETHER_S)
+            self.trials.append(
+                replace(trial, intermodulation=tuple(terms) if len(trial.beside_hz) == 1 else ())
+            )
         yield
 
 

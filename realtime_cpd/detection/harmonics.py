@@ -1,19 +1,24 @@
 """Which multiples of a flicker frequency are tested, and on how much data."""
 
 import math
-from collections.abc import Sequence
 
-from realtime_cpd.bands import alpha_band, near_mains
+from realtime_cpd.bands import alpha_band
 from realtime_cpd.detection.parameters import BLOCK_S, LEAST_BLOCKS, MAX_HARMONICS, N_HARMONICS
 from realtime_cpd.preprocessing.grid import GRID_SFREQ, to_samples
+from realtime_cpd.preprocessing.mains import Mains
 
 
-def usable_harmonics(stim_hz: float, mains_hz: Sequence[float], max_hz: float) -> list[int]:
-    n_harmonics = min(MAX_HARMONICS, max(N_HARMONICS, math.floor(alpha_band(None)[1] / stim_hz)))
+def count_harmonics(stim_hz: float) -> int:
+    """How many harmonics a response is taken to have: three, and more where they lie below 12.5 Hz."""
+    return min(MAX_HARMONICS, max(N_HARMONICS, math.floor(alpha_band(None)[1] / stim_hz)))
+
+
+def usable_harmonics(stim_hz: float, mains: Mains, max_hz: float) -> list[int]:
+    """The numbers of the harmonics that can be tested: from 1 Hz to 1 Hz below `max_hz`, less the mains."""
     return [
         harmonic
-        for harmonic in range(1, n_harmonics + 1)
-        if 1 <= harmonic * stim_hz <= max_hz - 1 and not near_mains(harmonic * stim_hz, mains_hz)
+        for harmonic in range(1, count_harmonics(stim_hz) + 1)
+        if 1 <= harmonic * stim_hz <= max_hz - 1 and not mains.hides(stim_hz, harmonic)
     ]
 
 

@@ -1,11 +1,12 @@
 """The evidence for a response while its train runs, and the driven terms that follow from it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from realtime_cpd.detection.autoregression import N_LAGS
 from realtime_cpd.detection.baseband import Baseband, Narrowband
 from realtime_cpd.detection.context import TrainContext
 from realtime_cpd.detection.driven import DrivenTerm, fit_driven
@@ -16,6 +17,7 @@ from realtime_cpd.detection.parameters import (
     DRIVEN_P_VALUE,
     DWELL_S,
     ENDED_LOG_ODDS,
+    LATENCY_S,
     LEARN_P_VALUE,
     LONGEST_SPAN_S,
     RAMP_S,
@@ -79,7 +81,7 @@ class TrainMonitor:
 
     def update(self, time_s: float, basis: SourceBasis) -> None:
         """Bring `detection` and `terms` up to date with the buffer, which has reached this time."""
-        baseband, is_lit = self._baseband, self._is_lit(time_s)
+        baseband, is_lit = self._baseband, self.is_lit(time_s)
         is_new, self._n_blocks = baseband.n_whole != self._n_blocks, baseband.n_whole
         if not is_new or (is_lit and self._is_early(time_s)):
             # The hops between two samples, and before the first test, have time for the noise models.
@@ -98,7 +100,7 @@ class TrainMonitor:
                 baseband.update(basis.good)
                 self.terms = [self._followed(term, time_s) for term in self.terms]
 
-    def _is_lit(self, time_s: float) -> bool:
+    def is_lit(self, time_s: float) -> bool:
         return time_s <= self.context.train.end_s + 1e-9
 
     def _is_early(self, time_s: float) -> bool:
@@ -107,7 +109,7 @@ class TrainMonitor:
     def _due(self, time_s: float, basis: SourceBasis, age_s: float) -> list[int]:
         """Harmonics whose model is missing, this old, or of other channels or frequencies. Oldest first."""
         due, tested_hz = {}, self.context.tested_hz
-        for harmonic in self.context.harmonics:
+        for harmonic in self.context.shares(time_s).fitted:
             if (state := self._harmonics.get(harmonic)) is None:
                 due[harmonic] = -math.inf
             elif (
@@ -118,8 +120,12 @@ class TrainMonitor:
                 due[harmonic] = state.fitted_s
         return sorted(due, key=due.__getitem__)
 
-    def _band(self, harmonic: int, basis: SourceBasis) -> Narrowband:
-        return self.context.tuned(self._baseband.narrowband(harmonic, basis), harmonic, basis)
+    def _band(self, harmonic: int, basis: SourceBasis, since_s: float = -math.inf) -> Narrowband:
+        """One harmonic's tuned band. What lies before `since_s` may be left out."""
+        band = self._baseband.narrowband(harmonic, basis)
+        if self.context.others and not self.context.standing:  # Fitting other tags' lines takes time.
+            band = band.between(since_s - (N_LAGS + 1) * band.block_s)
+        return self.context.tuned(band, harmonic, basis)
 
     def _refit(self, harmonic: int, time_s: float, basis: SourceBasis) -> None:
         band = self._band(harmonic, basis)
@@ -133,50 +139,67 @@ class TrainMonitor:
     def _detect(self, time_s: float) -> Detection | None:
         context, window_s = self.context, self._settings.window_s
         shortest_s, stop_s = shortest_span_s(context.train.stim_hz), self._baseband.until_s
-        if stop_s - context.start_s < shortest_s:
+        shares = context.shares(time_s)
+        if stop_s - context.start_s < shortest_s or not shares.fitted:
             return None
-        bands = {harmonic: self._band(harmonic, state.basis) for harmonic, state in self._harmonics.items()}
+        states = {harmonic: self._harmonics[harmonic] for harmonic in shares.fitted}
         spans_s = (window_s / 2, window_s, max(window_s, LONGEST_SPAN_S))
         starts_s = [max(context.start_s, stop_s - max(span_s, shortest_s)) for span_s in spans_s]
-        tested = [state.test(bands[h], starts_s, stop_s) for h, state in self._harmonics.items()]
+        bands = {h: self._band(h, state.basis, starts_s[2] - LATENCY_S) for h, state in states.items()}
+        tested = [state.test(bands[h], starts_s, stop_s) for h, state in states.items()]
         by_span = {
-            n: [line for line in lines if line]
+            n: {h: line for h, line in zip(states, lines, strict=True) if line}
             for n, lines in enumerate(zip(*tested, strict=True))
             if all(lines)
         }
         if 1 not in by_span:
             return None
-        if 2 in by_span and starts_s[2] < starts_s[1] and _has_ended(by_span[2]):
-            del by_span[2]
-        p_values = {n: fisher([line.p_value for line in lines]) for n, lines in by_span.items()}
+        counted = shares.counted or shares.fitted  # A tag that is too close to another is still taken out.
+        own = {n: [lines[harmonic] for harmonic in counted] for n, lines in by_span.items()}
+        if 2 in own and starts_s[2] < starts_s[1] and _has_ended(own[2]):
+            del own[2]
+        p_values = {n: fisher([line.p_value for line in lines]) for n, lines in own.items()}
         p_value = harmonic_mean([p_values.get(n, 1.0) for n in range(3)], SPAN_WEIGHTS)
         is_locked = self._latch.update(time_s, enter=p_value < self._enter, stay=p_value < self._stay)
 
-        lines = max(by_span.values(), key=lambda lines: sum(line.power for line in lines))
-        self.terms, responses = [], []
-        for (harmonic, state), line in zip(self._harmonics.items(), lines, strict=True):
+        clearest = max(own, key=lambda n: sum(line.power for line in own[n]))
+        responses = self._fit_terms(by_span[clearest], bands, is_locked, time_s)
+        if not shares.counted:
+            return None
+        newest = _in_phase(own[clearest])[-max(1, round(_NEWEST_S / self._baseband.block_s)) :]
+        harmonics = tuple(responses[harmonic] for harmonic in counted)
+        return Detection(p_value, is_locked, harmonics, max(0.0, newest.sum()) ** 2 / len(newest))
+
+    def _fit_terms(
+        self,
+        lines: Mapping[int, LineEvidence],
+        bands: Mapping[int, Narrowband],
+        is_locked: bool,
+        time_s: float,
+    ) -> dict[int, HarmonicResponse]:
+        """Describe the response at each harmonic, and make `terms` of those that have enough evidence."""
+        context, best_p_value = self.context, min(line.p_value for line in lines.values())
+        self.terms, responses = [], {}
+        for harmonic, line in lines.items():
+            state = self._harmonics[harmonic]
             known = context.maps.get(context.stimulator.nominal_hz, harmonic, state.basis)
             state.fit = fit_response(state.test, line, self._baseband.block_s, state.basis, known)
             term, scale = self._driven(bands[harmonic], state.fit, harmonic, time_s)
-            responses.append(
-                describe_response(
-                    state.fit, harmonic, term.freq_hz, context.train.onset_s, self._filter_gain, scale
-                )
+            responses[harmonic] = describe_response(
+                state.fit, harmonic, term.freq_hz, context.train.onset_s, self._filter_gain, scale
             )
-            is_best = line.p_value == min(other.p_value for other in lines)
-            if line.p_value < (LEARN_P_VALUE if known or is_locked else DRIVEN_P_VALUE) or (
-                is_locked and is_best
-            ):
+            limit = LEARN_P_VALUE if known or is_locked else DRIVEN_P_VALUE
+            if line.p_value < limit or (is_locked and line.p_value == best_p_value):
                 self.terms.append(term)
-        newest = _in_phase(lines)[-max(1, round(_NEWEST_S / self._baseband.block_s)) :]
-        return Detection(p_value, is_locked, tuple(responses), max(0.0, newest.sum()) ** 2 / len(newest))
+        return responses
 
     def _followed(self, term: DrivenTerm, time_s: float) -> DrivenTerm:
-        """With the last test's map, and an envelope that is up to date."""
+        """The term with the last test's map, and an envelope that is up to date."""
         state = self._harmonics[term.harmonic]
         if state.fit is None:
             return term
-        return self._driven(self._band(term.harmonic, state.basis), state.fit, term.harmonic, time_s)[0]
+        band = self._band(term.harmonic, state.basis, self.context.train.onset_s)
+        return self._driven(band, state.fit, term.harmonic, time_s)[0]
 
     def _driven(
         self, band: Narrowband, fit: ResponseFit, harmonic: int, time_s: float

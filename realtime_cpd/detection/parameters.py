@@ -16,6 +16,7 @@ LATE_SHARE = (
 )
 PIECE_S = 4.0  # tuned: a long trial is also tested in such pieces, which allows for a drifting phase
 BLOCK_S = (0.1, 0.2)  # derived: one flicker period within these limits, so that other harmonics cancel
+SETTLED_S = 0.5  # derived: until then a sample can still be blanked by an artefact that follows it
 LEAST_CLEAN_SHARE = 1 / 3  # as for a window
 
 # The noise model
@@ -68,6 +69,11 @@ AFTER_EFFECT_S = 1.0  # derived: three times RAMP_S; the light counts as off fro
 STANDING_REACH_HZ = 0.3  # derived: a line further off stays out of a piece's bin
 STANDING_ERROR = 0.05  # tuned: this share of a standing line may be left after its subtraction
 STANDING_HEADROOM = 1.25  # tuned: a standing line may grow by this much without being a response
+
+# Several tags at once
+TAG_REACH = 0.9  # derived: share of the demodulated rate up to which a line comes through with over 5%
+TAG_LINES_SHARE = 0.25  # tuned: at most this many lines of other tags are fitted for each clean sample
+TEST_TURN_S = 0.05  # derived: the tags take turns, one test in this time, so that eight cost little more
 
 # The driven term
 RAMP_S = 0.3  # tuned: a steady-state response builds up, and rings out, within about this time

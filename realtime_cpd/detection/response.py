@@ -58,8 +58,8 @@ class ResponseMaps:
         return known if known and not (basis.good & ~known.good).any() else None
 
     def expected(self, stim_hz: float, harmonic: int, basis: SourceBasis) -> list[tuple[float, np.ndarray]]:
-        """For a `LineTest`: lead fields of the visual cortex, and the earlier responses."""
-        expected = [(1.0, basis.visual_maps)] if len(basis.visual_maps) else []
+        """For a `LineTest`: lead fields of the stimulated cortex, and the earlier responses."""
+        expected = [(1.0, basis.expected_maps)] if len(basis.expected_maps) else []
         for key, known in self._maps.items():
             pattern = _in_sources(known, basis)
             if key == (stim_hz, harmonic):

@@ -38,6 +38,10 @@ class Stimulator:
         # By a stretch's start: its length, and -log p (harmonic, candidate).
         self._evidence: dict[float, tuple[float, np.ndarray]] = {}
 
+    def true_hz(self, stim_hz: float) -> float:
+        """A train's announced frequency, unless the stimulator was found to miss it."""
+        return stim_hz if self.test_hz == self.nominal_hz else self.test_hz
+
     def search(
         self, bands: Mapping[int, Narrowband], span: Span, make_test: TestFactory, is_whole: bool = True
     ) -> Iterator[None]:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -21,11 +21,22 @@ from realtime_cpd.spectral.whitening import SourceBasis
 
 
 @dataclass(frozen=True, eq=False)
-class _Stretch:
-    p_value: float
-    clean_s: float
-    harmonics: list[HarmonicResponse]
+class _Line:
+    """One harmonic in one stretch. `p_values` are those of the whole, of its late part and of its pieces."""
+
+    p_values: tuple[float, float, float]
+    response: HarmonicResponse
     coefficients: dict[SensorType, np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class _Stretch:
+    clean_s: float
+    lines: dict[int, _Line]
+
+    def p_value(self, harmonics: Sequence[int]) -> float:
+        views = zip(*(self.lines[harmonic].p_values for harmonic in harmonics), strict=True)
+        return harmonic_mean([fisher(view) for view in views], (1, 1, 1))
 
 
 @dataclass(eq=False)
@@ -42,54 +53,62 @@ class TrialEvidence:
     def add(self, bands: Mapping[int, Narrowband], basis: SourceBasis, span: Span) -> Iterator[None]:
         """Test one stretch. Pauses between the harmonics, so that no hop is slow."""
         context, onset_s = self.context, self.context.train.onset_s
-        by_view, responses, coefficients, clean_s = [], [], [], 0.0
-        for harmonic, band in bands.items():
+        lines, clean_s = {}, 0.0
+        for harmonic in context.shares(span[1]).counted:
             yield
-            band = context.tuned(band, harmonic, basis)
+            band = context.tuned(bands[harmonic], harmonic, basis)
             test = context.line_test(band, harmonic, basis, span)
             whole, late = test(band, (span[0], span[0] + LATE_SHARE * (span[1] - span[0])), span[1])
             if whole is None:
                 return
-            by_view.append(
-                (whole.p_value, (late or whole).p_value, _piecewise(test, band, span) or whole.p_value)
-            )
+            p_values = whole.p_value, (late or whole).p_value, _piecewise(test, band, span) or whole.p_value
             known = context.maps.get(context.stimulator.nominal_hz, harmonic, basis)
             fit = fit_response(test, whole, band.block_s, basis, known)
-            p_value = harmonic_mean(by_view[-1], (1, 1, 1))
+            p_value = harmonic_mean(p_values, (1, 1, 1))
             if p_value < LEARN_P_VALUE:
                 self._fits[harmonic] = fit
                 if late and late.p_value < whole.p_value:
                     self._fits[harmonic] = fit_response(test, late, band.block_s, basis, known)
             response = describe_response(fit, harmonic, band.freq_hz, onset_s, self.filter_gain)
-            responses.append(replace(response, p_value=p_value))
             turn = np.exp(2j * np.pi * band.freq_hz * onset_s) / self.filter_gain(band.freq_hz)
-            coefficients.append(np.where(basis.good, fit.at_sensors(whole.mean) * turn, np.nan))
+            coefficients = np.where(basis.good, fit.at_sensors(whole.mean) * turn, np.nan)
+            by_type = {kind: coefficients[channels] for kind, channels in basis.channels.items()}
+            lines[harmonic] = _Line(p_values, replace(response, p_value=p_value), by_type)
             clean_s = np.count_nonzero(whole.clean) * band.block_s
-        p_value = harmonic_mean([fisher(view) for view in zip(*by_view, strict=True)], (1, 1, 1))
-        by_type = {kind: np.array(coefficients)[:, channels] for kind, channels in basis.channels.items()}
-        self._stretches.append(_Stretch(p_value, clean_s, responses, by_type))
+        self._stretches.append(_Stretch(clean_s, lines))
 
     def result(
         self, end_s: float, false_alarm_rate: float, units: Mapping[SensorType, str], was_skipped: bool
     ) -> TrialResult:
         """The verdict on the train up to `end_s`. Its maps guide the later trains' tests from now on."""
-        context, train, stretches = self.context, self.context.train, self._stretches
-        trial = TrialResult(train.onset_s, end_s - train.onset_s, train.stim_hz, "undecided")
-        testable_s, clean_s = trial.duration_s - LATENCY_S, sum(stretch.clean_s for stretch in stretches)
+        context, train = self.context, self.context.train
+        trial = TrialResult(
+            train.onset_s,
+            end_s - train.onset_s,
+            train.stim_hz,
+            "undecided",
+            condition=train.condition,
+            tag=train.tag,
+            beside_hz=tuple(dict.fromkeys(other.stim_hz for other in context.beside)),
+        )
+        shares, testable_s = context.shares(end_s), trial.duration_s - LATENCY_S
         if not context.harmonics:
             return replace(trial, reason="untestable")
         if testable_s < shortest_span_s(train.stim_hz):
             return replace(trial, reason="too short")
-        p_value = fisher([stretch.p_value for stretch in stretches]) if stretches else 1.0
+        if not (counted := shares.counted):
+            return replace(trial, reason="too close to another tag" if shares.is_too_close else "untestable")
+        stretches = [stretch for stretch in self._stretches if stretch.lines.keys() >= set(counted)]
+        p_value = fisher([stretch.p_value(counted) for stretch in stretches]) if stretches else 1.0
+        clean_s = sum(stretch.clean_s for stretch in stretches)
         if not stretches or (clean_s < LEAST_CLEAN_SHARE * testable_s and p_value >= false_alarm_rate):
             is_gap = 2 * self.missing_s >= testable_s - clean_s
             return replace(trial, reason="skipped" if was_skipped else "gap" if is_gap else "artifact")
         for harmonic, fit in self._fits.items():
             context.maps.learn(context.stimulator.nominal_hz, harmonic, fit)
         weights = [stretch.clean_s for stretch in stretches]
-        harmonics = tuple(
-            _pooled(parts, weights) for parts in zip(*(s.harmonics for s in stretches), strict=True)
-        )
+        harmonics = tuple(_pooled([own.lines[h].response for own in stretches], weights) for h in counted)
+        first = [stretches[0].lines[harmonic].coefficients for harmonic in counted]
         best = leading_harmonic(harmonics)
         kind = next(iter(units))
         return replace(
@@ -101,9 +120,10 @@ class TrialEvidence:
             unit=units[kind],
             response_hz=context.stimulator.measured_hz or train.stim_hz,
             harmonics=harmonics,
-            coefficients=stretches[0].coefficients,
+            coefficients={own: np.array([line[own] for line in first]) for own in first[0]},
             standing_hz=context.standing_hz,
             harmonic=best.harmonic,
+            caution=shares.caution,
         )
 
 
@@ -116,7 +136,7 @@ def _piecewise(test: LineTest, band: Narrowband, span: Span) -> float | None:
     return fisher([line.p_value for line in lines if line]) if any(lines) else None
 
 
-def _pooled(parts: tuple[HarmonicResponse, ...], weights: list[float]) -> HarmonicResponse:
+def _pooled(parts: Sequence[HarmonicResponse], weights: list[float]) -> HarmonicResponse:
     """One harmonic over all stretches. Its map and phase are those of the clearest."""
     amplitude = {
         kind: math.sqrt(np.average([part.amplitude[kind] ** 2 for part in parts], weights=weights))

@@ -1,5 +1,6 @@
 """Alpha and theta during a train against before it, and the spectra around its onset."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -37,12 +38,12 @@ def rhythm_change(
     weights: np.ndarray,
     n_dark: int,
     picks: np.ndarray,
-    stim_hz: float,
+    stims_hz: Sequence[float],
     alpha_hz: float | None,
 ) -> tuple[RhythmChange, np.ndarray] | None:
     """From the `samples` (time, channel) around an onset. `picks` (2, channel) are the rhythms' channels.
 
-    Sinusoids at the stimulus's harmonics are regressed out of the segments both before and during the train.
+    Sinusoids at the harmonics of `stims_hz` are regressed out of the segments before and during the train.
     That takes the response out, and the same share of a rhythm out of both. None without clean segments.
     Also returns the covariance (channel, channel) of alpha before the train, with a trace of one.
     """
@@ -50,7 +51,7 @@ def rhythm_change(
     length = min(to_samples(_SEGMENT_S), n_dark, len(weights[lit]))
     if length < to_samples(_SHORTEST_SEGMENT_S) or not picks.any(axis=1).all():
         return None
-    lines_hz = np.arange(stim_hz, _HIGHEST_LINE_HZ, stim_hz)
+    lines_hz = np.unique(np.concatenate([np.arange(hz, _HIGHEST_LINE_HZ, hz) for hz in stims_hz]).round(3))
     plain = _segment_spectra(samples[dark], weights[dark], length, lines_hz[:0])
     before, during = (_segment_spectra(samples[own], weights[own], length, lines_hz) for own in (dark, lit))
     if not (len(before) and len(during)):

@@ -1,4 +1,4 @@
-"""Gathers a run's trials and transitions into the result for each stimulation frequency."""
+"""Gathers a run's trials and transitions into the result for each condition and stimulation frequency."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -9,15 +9,16 @@ from realtime_cpd.bands import matching_frequency
 from realtime_cpd.condition_results import FrequencyResult, RhythmEffect
 from realtime_cpd.detection.conditions import adjust_over_frequencies, combine_trials
 from realtime_cpd.detection.evoked import common_map, map_samples
-from realtime_cpd.detection.harmonics import usable_harmonics
+from realtime_cpd.detection.harmonics import count_harmonics
 from realtime_cpd.detection.parameters import N_HARMONICS
 from realtime_cpd.effects.after_effect import EdgeAmplitudes, after_effect_s, edge_amplitudes
 from realtime_cpd.effects.rhythms import SPECTRUM_HZ, RhythmChange, power_density, rhythm_change
 from realtime_cpd.estimates import FEWEST_FOR_INTERVAL, Estimate, mean_estimate, t_interval
+from realtime_cpd.head.regions import RESPONSE_REGIONS, distance_to
 from realtime_cpd.preprocessing.grid import highest_usable_hz
 from realtime_cpd.preprocessing.transitions import Transition
 from realtime_cpd.results import TrialResult
-from realtime_cpd.sensors import is_posterior, visual_distance
+from realtime_cpd.sensors import is_posterior
 from realtime_cpd.settings import EngineSettings
 from realtime_cpd.signals import Signal, channels_by_type
 from realtime_cpd.units import sensor_units
@@ -51,42 +52,47 @@ class TrialTally:
         self._kind, channels = next(iter(channels_by_type(tuple(signals)).items()))
         self._unit = sensor_units(signals)[self._kind]
         self._max_hz = highest_usable_hz(min(signal.sfreq for signal in signals))
-        self._is_posterior, distance = is_posterior(channels), visual_distance(channels)
-        nearest = np.argsort(~self._is_posterior if distance is None else distance, kind="stable")
-        self._edge_picks = nearest[:_MOST_EDGE_CHANNELS]
+        self._is_posterior = is_posterior(channels)
+        distance = np.min([distance_to(own, channels) for own in RESPONSE_REGIONS[settings.modality]], axis=0)
+        self._edge_picks = np.argsort(distance, kind="stable")[:_MOST_EDGE_CHANNELS]
         self._alpha_covariance = np.zeros((len(channels), len(channels)))
-        self._conditions: dict[float, _Condition] = {}
+        self._conditions: dict[tuple[float, str], _Condition] = {}  # by frequency and label
 
     def add_trial(self, trial: TrialResult) -> None:
-        self._changed(trial.stim_hz).trials[round(trial.onset_s, 3)] = trial
+        self._changed(trial.stim_hz, trial.condition).trials[round(trial.onset_s, 3)] = trial
 
     def add_transition(self, transition: Transition) -> None:
         window, n_dark, onset_s = transition.window, transition.n_dark, round(transition.train.onset_s, 3)
         if self._kind not in window.samples:
             return
-        condition, good = self._changed(transition.train.stim_hz), window.good[self._kind]
+        train, good = transition.train, window.good[self._kind]
+        condition = self._changed(train.stim_hz, train.condition)
         samples, weights = np.where(good, window.samples[self._kind], 0).astype(float), window.weights
         nearest = np.where(good, samples, np.nan)[:, self._edge_picks]
-        for harmonic in usable_harmonics(transition.train.stim_hz, self._settings.mains_hz, self._max_hz):
+        # The moment after a train is too short to tell one tag's after-effect from another's.
+        for harmonic in range(1, 1 if transition.others_hz else count_harmonics(train.stim_hz) + 1):
             if edge := edge_amplitudes(nearest, weights, n_dark, harmonic * transition.true_hz):
                 condition.edges[onset_s, harmonic, transition.is_onset] = edge
         if not transition.is_onset:
             return
         posterior = own if (own := self._is_posterior & good).any() else good
+        shown = posterior if self._settings.modality == "visual" else good
         for is_lit, part in ((False, slice(n_dark)), (True, slice(n_dark, None))):
-            if (density := power_density(samples[part, posterior], weights[part])) is not None:
+            if (density := power_density(samples[part, shown], weights[part])) is not None:
                 condition.spectra[onset_s, is_lit] = density
-        picks = np.array([posterior, good])
-        if found := rhythm_change(samples, weights, n_dark, picks, transition.true_hz, transition.alpha_hz):
+        picks, stims_hz = np.array([posterior, good]), (transition.true_hz, *transition.others_hz)
+        if found := rhythm_change(samples, weights, n_dark, picks, stims_hz, transition.alpha_hz):
             condition.changes[onset_s], covariance = found
             self._alpha_covariance += covariance
 
     def conditions(self) -> tuple[FrequencyResult, ...]:
-        """The result for each frequency that has had a trial, in rising order."""
+        """The result for each frequency and condition that has had a trial, by rising frequency."""
         results = []
-        for _, condition in sorted(self._conditions.items()):
+        for (_, label), condition in sorted(self._conditions.items()):
             if condition.trials:
-                condition.result = condition.result or self._measure(condition)
+                condition.result = condition.result or replace(
+                    self._measure(condition), condition=label or None
+                )
                 results.append(condition.result)
         # A map and an after-effect of noise alone would mean nothing.
         return tuple(
@@ -96,8 +102,9 @@ class TrialTally:
             for result in adjust_over_frequencies(results, self._settings.false_alarm_rate)
         )
 
-    def _changed(self, stim_hz: float) -> _Condition:
-        condition = self._conditions.setdefault(matching_frequency(stim_hz, self._conditions), _Condition())
+    def _changed(self, stim_hz: float, label: str | None) -> _Condition:
+        stim_hz = matching_frequency(stim_hz, (known_hz for known_hz, _ in self._conditions))
+        condition = self._conditions.setdefault((stim_hz, label or ""), _Condition())
         condition.result = None
         return condition
 

@@ -10,7 +10,7 @@ import numpy as np
 from realtime_cpd.head import forward
 from realtime_cpd.head.directions import electrode_direction, electrode_names, spiral
 from realtime_cpd.sensors import HEAD_CENTRE_M, VISUAL_DIRECTION, is_posterior, sensor_directions
-from realtime_cpd.signals import Channel
+from realtime_cpd.signals import Channel, Modality
 
 # The cortex: dipoles about 1 cm apart, in turn at two distances from the centre.
 _OUTWARDS = spiral(400, lowest_z=-0.4)
@@ -18,7 +18,7 @@ _RADII_M = (0.068, 0.055)
 _ANGLES = np.linspace(np.pi, 0, 181)
 # What a sensor that is far from a region, or has no position, is expected to show of it, as a share in power.
 _ELSEWHERE = 0.01
-_OFF_PLACE_SHARE = 0.05  # of a response to light, for sources anywhere else
+_OFF_PLACE_SHARE = 0.05  # of a response, for sources anywhere else
 _SITE_SPREAD = 0.12
 _SENSOR_REACH = 0.3  # A sensor sees this far to the side.
 
@@ -37,15 +37,21 @@ class Region:
 
 
 WHOLE_CORTEX = Region((0.0, 0.0, 1.0), np.inf)
-VISUAL_CORTEX = Region(VISUAL_DIRECTION, 0.25)
 POSTERIOR_CORTEX = Region((0.0, -0.84, 0.54), 0.4)
+# Where a steady-state response is expected: the visual, the auditory and the somatosensory cortex.
+RESPONSE_REGIONS: dict[Modality, tuple[Region, ...]] = {
+    "visual": (Region(VISUAL_DIRECTION, 0.25),),
+    "auditory": (Region((-0.96, -0.1, 0.26), 0.3), Region((0.96, -0.1, 0.26), 0.3)),
+    "somatosensory": (Region((-0.64, -0.12, 0.76), 0.3), Region((0.64, -0.12, 0.76), 0.3)),
+}
 
 
-def visual_covariance(channels: tuple[Channel, ...]) -> np.ndarray | None:
-    """The covariance (channel, channel) that is expected of a response to light. None without positions."""
+def response_covariance(modality: Modality, channels: tuple[Channel, ...]) -> np.ndarray | None:
+    """The covariance (channel, channel) that is expected of a response. None without positions."""
     if sensor_directions(channels) is None:
         return None
-    near, anywhere = (region_covariance(region, channels) for region in (VISUAL_CORTEX, WHOLE_CORTEX))
+    near = np.sum([region_covariance(region, channels) for region in RESPONSE_REGIONS[modality]], axis=0)
+    anywhere = region_covariance(WHOLE_CORTEX, channels)
     return near + _OFF_PLACE_SHARE * near.trace() / anywhere.trace() * anywhere
 
 

@@ -16,7 +16,7 @@ from realtime_cpd.live.band_filters import BandFilters, SensorWindow
 from realtime_cpd.live.degeneracy import without_cancelling
 from realtime_cpd.live.feedback import FeedbackMeter
 from realtime_cpd.live.rhythms import RhythmTracker
-from realtime_cpd.live.separation import Separator
+from realtime_cpd.live.separation import Separation, Separator
 from realtime_cpd.live.terms import describe
 from realtime_cpd.live.traces import TraceReader
 from realtime_cpd.live.tracking import Tracker, locked_harmonics
@@ -24,7 +24,7 @@ from realtime_cpd.live.whole_patterns import WholePatterns
 from realtime_cpd.preprocessing.buffer import GridBuffer
 from realtime_cpd.preprocessing.eog import EogBuffer
 from realtime_cpd.preprocessing.grid import Window, to_samples
-from realtime_cpd.results import RHYTHM_NAMES, Component, HopResult, Response, Rhythm, State
+from realtime_cpd.results import RHYTHM_NAMES, Component, HopResult, Response, Rhythm, State, Tag
 from realtime_cpd.rhythms.parameters import PEAK_HZ
 from realtime_cpd.schedule import Schedule, Train
 from realtime_cpd.settings import EngineSettings
@@ -55,7 +55,7 @@ class Analyser:
         self._n_samples = to_samples(settings.window_s)
         self._n_recent = to_samples(float(np.clip(settings.hop_s, *_ARTIFACT_RECENT_S)))
         self._is_blind = settings.model == "blind" or not settings.condition
-        self._whitener = Whitener(channels, self._n_samples, max_hz)
+        self._whitener = Whitener(channels, self._n_samples, max_hz, settings.modality)
         units = {kind: group[0].unit for kind, group in channels.items()}
         self.detector = Detector(buffer, schedule, settings, max_hz, units)
         self._separator, self._decomposer, self._tracker = Separator(), Decomposer(), Tracker()
@@ -64,8 +64,8 @@ class Analyser:
         self._rhythms = {name: RhythmTracker(self.band_filters, n) for n, name in enumerate(RHYTHM_NAMES)}
         self._patterns, self._is_busy = WholePatterns(), False
         self._traces = TraceReader(channels, self._n_samples)
-        self._plan = self._plan_for(None)
-        self._planned_hz: float | None = None
+        self._planned_hz: list[float] = []
+        self._plan = self._plan_for(self._planned_hz)
         self._previous_s, self._locked_s, self._is_blanked = 0.0, -np.inf, False
 
     def advance(self, time_s: float) -> Window:
@@ -77,8 +77,10 @@ class Analyser:
         self.detector.advance(time_s, self._whitener.basis() if window.samples else None)
         return window
 
-    def analyse(self, time_s: float, train: Train | None, window: Window) -> HopResult:
-        stim_hz, alpha_hz, whitener = train.stim_hz if train else None, self.detector.alpha_hz, self._whitener
+    def analyse(self, time_s: float, trains: Sequence[Train], window: Window) -> HopResult:
+        """The result of the window that `advance` returned. `trains` are those that are on at `time_s`."""
+        stims_hz, alpha_hz, whitener = [t.stim_hz for t in trains], self.detector.alpha_hz, self._whitener
+        stim_hz = next(iter(stims_hz), None)
         bad_channels = self._buffer.bad_channels(self._n_samples)
         if not window.samples:
             self.feedback.reader = None
@@ -90,13 +92,14 @@ class Analyser:
                 feedback=self.feedback.values,
                 bad_channels=bad_channels,
                 alpha_hz=alpha_hz,
+                tags=tuple(map(Tag, stims_hz)),
             )
-        if stim_hz not in (None, self._planned_hz):
+        if stims_hz and stims_hz != self._planned_hz:
             # The band stays wide between trains: the window still holds the last one.
-            self._plan, self._planned_hz = self._plan_for(stim_hz), stim_hz
+            self._plan, self._planned_hz = self._plan_for(stims_hz), stims_hz
         plan, is_artifact = self._plan, self._is_artifact(window)
-        detection, driven_terms = self.detector.monitor(train)
-        locked = detection if detection and detection.is_locked and not is_artifact else None
+        detections, driven_terms = self.detector.monitor(trains)
+        locked = [own for own in detections if own and own.is_locked and not is_artifact]
         sources, basis = whitener.sources(window, plan), whitener.basis()
         split = self._separator.separate(sources, driven_terms, basis, plan, time_s - self._buffer.delay_s)
 
@@ -109,30 +112,29 @@ class Analyser:
         )
         shares = dict.fromkeys(fit.tensors, 1.0) if self._is_blind else split.shares
         terms, self._previous_s = describe(fit, coefficients, window.good, shares), time_s
-        lines = _locked_lines(locked) if locked and self._is_blind else {}
+        lines = [line for own in locked for line in _locked_lines(own)] if self._is_blind else []
         tracked = self._tracker.components(time_s, terms, lines, stim_hz, alpha_hz)
         edges = self._edges(time_s)
         components = self._relabel_responses(tracked, edges, time_s) if edges else tracked
         windows = self._sensor_windows(time_s, window, driven_terms, basis)
         strays_hz = self._stray_lines_hz(time_s)
-        rhythms = self._own_rhythms(time_s, windows, strays_hz, _untested_hz(time_s, train, detection))
+        rhythms = self._own_rhythms(time_s, windows, strays_hz, _untested_hz(time_s, trains, detections))
         components = tuple(_with_earned_label(component, rhythms, strays_hz) for component in components)
         intrinsic = tuple(c for c in components if c.label not in ("fundamental", "harmonic"))
 
-        response = driven = None
-        if locked and stim_hz:
-            self._locked_s, stimulator = time_s, self.detector.stimulator(stim_hz)
-            shown = leading_harmonic(locked.harmonics)
-            driven = self._tracker.response(
-                split.response_term(shown, plan), shown.harmonic, stim_hz, alpha_hz
-            )
-            if not self._is_blind:
-                beside = min(
-                    intrinsic, key=lambda c: ("alpha", "theta", "other").index(c.label), default=None
-                )
-                components = tuple(sorted(filter(None, (driven, beside)), key=lambda c: -c.weight))
-            is_component = any(c.label in ("fundamental", "harmonic") for c in components)
-            response = Response(stimulator.measured_hz or stim_hz, shown.harmonic, is_component, shown.maps)
+        tags = tuple(
+            self._tag(hz, own, split if own in locked else None, components)
+            for hz, own in zip(stims_hz, detections, strict=True)
+        )
+        driven, detection = (
+            next((tag.driven for tag in tags if tag.driven), None),
+            next(iter(detections), None),
+        )
+        if driven:
+            self._locked_s = time_s
+        if driven and not self._is_blind:
+            beside = min(intrinsic, key=lambda c: ("alpha", "theta", "other").index(c.label), default=None)
+            components = tuple(sorted(filter(None, (driven, beside)), key=lambda c: -c.weight))
         if is_artifact:
             self.feedback.hold(detection)
         else:
@@ -141,12 +143,12 @@ class Analyser:
         return HopResult(
             time=time_s,
             stim_hz=stim_hz,
-            state="artifact" if is_artifact else "entrained" if response else own_state,
+            state="artifact" if is_artifact else "entrained" if driven else own_state,
             p_value=detection.p_value if detection else None,
             reliability=fit.reliability,
             residual={kind: tensor.residual * shares[kind] ** 2 for kind, tensor in fit.tensors.items()},
             components=components,
-            response=response,
+            response=tags[0].response if tags else None,
             feedback=self.feedback.values,
             bad_channels=bad_channels,
             alpha_hz=alpha_hz,
@@ -159,10 +161,31 @@ class Analyser:
             spectrum_hz=sources.bins_hz,
             spectrum_db=sources.power_db,
             rhythms=rhythms,
+            tags=tags,
         )
 
-    def _plan_for(self, stim_hz: float | None) -> MorletPlan:
-        band_hz = widened_band(self._settings.band_hz, stim_hz, self._whitener.max_hz)
+    def _tag(
+        self,
+        stim_hz: float,
+        detection: Detection | None,
+        split: Separation | None,
+        terms: Sequence[Component],
+    ) -> Tag:
+        """One stimulus's entry. `split` is None unless it is entrained. `terms` are the decomposition's."""
+        if detection is None:
+            return Tag(stim_hz)
+        if split is None:
+            return Tag(stim_hz, detection.p_value, None, detection.harmonics)
+        shown = leading_harmonic(detection.harmonics)
+        term = split.response_term(shown, self._plan)
+        driven = self._tracker.response(term, shown.harmonic, stim_hz, self.detector.alpha_hz)
+        is_component = not self._is_blind or any(c.label in ("fundamental", "harmonic") for c in terms)
+        freq_hz = self.detector.stimulator(stim_hz).measured_hz or stim_hz
+        response = Response(freq_hz, shown.harmonic, is_component, shown.maps)
+        return Tag(stim_hz, detection.p_value, response, detection.harmonics, driven)
+
+    def _plan_for(self, stims_hz: Sequence[float]) -> MorletPlan:
+        band_hz = widened_band(self._settings.band_hz, stims_hz, self._whitener.max_hz)
         return morlet_plan(band_hz, self._n_samples, self._settings)
 
     def _is_artifact(self, window: Window) -> bool:
@@ -185,13 +208,10 @@ class Analyser:
     def _relabel_responses(
         self, components: tuple[Component, ...], edges: Sequence[tuple[float, float]], time_s: float
     ) -> tuple[Component, ...]:
-        if (train := self._schedule.at(self._locked_s)) is None:
-            return components
+        trains = self._schedule.at(self._locked_s)
         return tuple(
-            [
-                replace(c, label="other") if self._is_response(c, train, edges, time_s) else c
-                for c in components
-            ]
+            replace(c, label="other") if any(self._is_response(c, t, edges, time_s) for t in trains) else c
+            for c in components
         )
 
     def _is_response(
@@ -246,9 +266,15 @@ class Analyser:
         }
 
 
-def _untested_hz(time_s: float, train: Train | None, detection: Detection | None) -> list[float]:
-    """The stimulus frequency, while a response to it may not have been found and taken out yet."""
-    return [train.stim_hz] if train and (detection is None or time_s < train.onset_s + _UNTESTED_S) else []
+def _untested_hz(
+    time_s: float, trains: Sequence[Train], detections: Sequence[Detection | None]
+) -> list[float]:
+    """The frequencies of the stimuli whose response may not have been found and taken out yet."""
+    return [
+        train.stim_hz
+        for train, detection in zip(trains, detections, strict=True)
+        if detection is None or time_s < train.onset_s + _UNTESTED_S
+    ]
 
 
 def _with_earned_label(
@@ -265,7 +291,7 @@ def _is_among(freq_hz: float, lines_hz: Sequence[float]) -> bool:
     return any(abs(freq_hz - line_hz) < PEAK_HZ for line_hz in lines_hz)
 
 
-def _locked_lines(detection: Detection) -> dict[int, float]:
+def _locked_lines(detection: Detection) -> list[tuple[int, float]]:
     first = detection.harmonics[0]
     return locked_harmonics(
         {h.harmonic: h.p_value for h in detection.harmonics}, first.freq_hz / first.harmonic

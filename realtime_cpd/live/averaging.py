@@ -11,6 +11,7 @@ from realtime_cpd.detection.averages import average_p_values
 from realtime_cpd.detection.harmonics import shortest_span_s, usable_harmonics
 from realtime_cpd.detection.p_values import fisher
 from realtime_cpd.detection.parameters import LATENCY_S
+from realtime_cpd.detection.tags import other_lines_hz
 from realtime_cpd.live.degeneracy import without_cancelling
 from realtime_cpd.live.terms import describe
 from realtime_cpd.live.tracking import Tracker, locked_harmonics
@@ -19,7 +20,7 @@ from realtime_cpd.preprocessing.grid import GRID_SFREQ, Window, highest_usable_h
 from realtime_cpd.results import TrainAverage
 from realtime_cpd.settings import EngineSettings
 from realtime_cpd.signals import SensorType, Signal, channels_by_type
-from realtime_cpd.spectral.line_amplitude import above_noise, line_and_noise
+from realtime_cpd.spectral.line_amplitude import above_noise, line_and_noise, without_sinusoids
 from realtime_cpd.spectral.whitening import Whitener, plain_coefficients
 from realtime_cpd.transforms.morlet_plan import morlet_plan, widened_band
 
@@ -64,6 +65,8 @@ class TrainAverager:
     def add(self, train: TrainEpoch) -> TrainAverage | None:
         """The new average; None for a train that is mostly artefact, or was cut short."""
         train = replace(train, stim_hz=matching_frequency(train.stim_hz, self._sums))
+        if train.others_hz:
+            train = replace(train, window=_without_other_tags(train))
         total = self._sums.pop(train.stim_hz, None) or _Sum()
         self._sums[train.stim_hz] = total
         if len(self._sums) > _MAX_FREQUENCIES:
@@ -82,8 +85,8 @@ class TrainAverager:
 
     def _decompose(self, mean: Window, n_trains: int, train: TrainEpoch) -> TrainAverage:
         settings, n_samples = self._settings, len(mean.weights)
-        plan = morlet_plan(widened_band(settings.band_hz, train.stim_hz, self._max_hz), n_samples, settings)
-        whitener = Whitener(self._channels, n_samples, self._max_hz)
+        plan = morlet_plan(widened_band(settings.band_hz, [train.stim_hz], self._max_hz), n_samples, settings)
+        whitener = Whitener(self._channels, n_samples, self._max_hz, settings.modality)
         whitener.learn(mean, 0, [train.true_hz])
         sources = whitener.sources(mean, plan)
         source = (
@@ -92,12 +95,12 @@ class TrainAverager:
         fit = without_cancelling(Decomposer().decompose(source.tensors, plan))
 
         steady = _steady_part(n_samples)
-        harmonics = usable_harmonics(train.stim_hz, settings.mains_hz, self._max_hz)
+        harmonics = usable_harmonics(train.stim_hz, train.mains, self._max_hz)
         p_values = average_p_values(
             sources.samples[steady], mean.weights[steady], train.true_hz, harmonics, train.alpha_hz
         )
         is_locked = p_values and fisher(list(p_values.values())) < settings.false_alarm_rate
-        locked = locked_harmonics(p_values, train.true_hz) if is_locked else {}
+        locked = locked_harmonics(p_values, train.true_hz) if is_locked else []
         terms = describe(fit, source, mean.good)
         mean_bins = _line_and_noise(mean, train.true_hz)[1]
         train_bins_hz, train_bins = _line_and_noise(train.window, train.true_hz)
@@ -120,6 +123,16 @@ class TrainAverager:
             train_bins_hz=train_bins_hz,
             train_bins=train_bins,
         )
+
+
+def _without_other_tags(train: TrainEpoch) -> Window:
+    window = train.window
+    lit = _steady_part(len(window.weights))
+    lines_hz = other_lines_hz(train.true_hz, train.others_hz, (lit.stop - lit.start) / GRID_SFREQ)
+    samples = {
+        kind: without_sinusoids(own, GRID_SFREQ, lines_hz, lit) for kind, own in window.samples.items()
+    }
+    return replace(window, samples=samples)
 
 
 def _steady_part(n_samples: int) -> slice:

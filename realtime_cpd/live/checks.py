@@ -3,13 +3,15 @@
 import math
 from collections.abc import Sequence
 
+from realtime_cpd.bands import near_mains
 from realtime_cpd.detection.harmonics import shortest_span_s, usable_harmonics
 from realtime_cpd.errors import InputError
 from realtime_cpd.head.regions import distance_to
 from realtime_cpd.live.band_filters import region_of
 from realtime_cpd.preprocessing.grid import highest_usable_hz
+from realtime_cpd.preprocessing.mains import Mains
 from realtime_cpd.settings import MAX_CHANNELS, MAX_SFREQ, MIN_SFREQ, EngineSettings
-from realtime_cpd.signals import SENSOR_TYPES, Channel, Signal, Stimulus
+from realtime_cpd.signals import SENSOR_TYPES, STIMULUS_WORDS, Channel, Signal, Stimulus
 
 _NEAR_CHORD = 0.35  # about half the way to a neighbour in the 10-20 system
 
@@ -64,15 +66,28 @@ def check_stimulus(stimulus: Stimulus) -> None:
 
 
 def stimulus_warning(stim_hz: float, settings: EngineSettings, max_hz: float) -> str | None:
-    """Why flicker at this frequency can never be `entrained`, or only by its harmonics."""
-    harmonics = usable_harmonics(stim_hz, settings.mains_hz, max_hz)
+    """Why a stimulus at this frequency can never be `entrained` with this window and these signals."""
+    name = f"{STIMULUS_WORDS[settings.modality].capitalize()} at {stim_hz:g} Hz"
     if shortest_span_s(stim_hz) > settings.window_s:
-        return f"Flicker at {stim_hz:g} Hz is too slow for this window: lengthen it with --window."
+        return f"{name} is too slow for this window: lengthen it with --window."
     if stim_hz > max_hz - 1:
-        return f"Flicker at {stim_hz:g} Hz cannot be tested: these signals reach only {max_hz - 1:.0f} Hz."
-    if not harmonics:
+        return f"{name} cannot be tested: these signals reach only {max_hz - 1:.0f} Hz."
+    return None
+
+
+def mains_warning(stim_hz: float, settings: EngineSettings, mains: Mains, max_hz: float) -> str | None:
+    """Why hum keeps a stimulus at this frequency from being tested, or could pass for its response."""
+    name = f"{STIMULUS_WORDS[settings.modality].capitalize()} at {stim_hz:g} Hz"
+    if stim_hz > max_hz - 1:
+        return None
+    if not usable_harmonics(stim_hz, mains, max_hz):
         return (
-            f"Flicker at {stim_hz:g} Hz cannot be told from mains hum: choose another frequency, "
+            f"{name} cannot be told from mains hum: choose another frequency, "
             "or keep only your own mains frequency in the setting engine.mains_hz."
+        )
+    if near_mains(stim_hz, mains.possible_hz):
+        return (
+            f"{name} is tested, since the signal shows no mains hum. If your mains has that frequency, weak "
+            "hum can pass for a response: give your own in the setting engine.mains_hz."
         )
     return None

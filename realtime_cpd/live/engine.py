@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
+from realtime_cpd.bands import USUAL_MAINS_HZ
 from realtime_cpd.blas import one_blas_thread
 from realtime_cpd.detection.parameters import HISTORY_S
 from realtime_cpd.errors import InputError
@@ -20,6 +21,7 @@ from realtime_cpd.preprocessing.checks import check_signal_index, checked_chunk,
 from realtime_cpd.preprocessing.eog import EogBuffer
 from realtime_cpd.preprocessing.epoching import TrainEpoch, TrainEpocher
 from realtime_cpd.preprocessing.grid import GRID_SFREQ, Window, highest_usable_hz, to_samples
+from realtime_cpd.preprocessing.mains import Mains, find_mains
 from realtime_cpd.preprocessing.transitions import Transition, TransitionCutter
 from realtime_cpd.results import AlphaPeak, HopResult, QuickFeedback, TrialResult
 from realtime_cpd.rhythms.trained_source import TrainedSource
@@ -32,7 +34,7 @@ from realtime_cpd.validation import check_range, check_times
 # A longer gap is passed over, in place of a `gap` result for each of its hops.
 LONGEST_REPORTED_GAP_S = 3600.0
 _LONGEST_GAP = to_samples(LONGEST_REPORTED_GAP_S)
-_MAX_WAITING_TRAINS = 32
+_MAX_WAITING_TRAINS = 64
 
 
 class Engine:
@@ -72,7 +74,9 @@ class Engine:
         self._calibration: Calibration | None = None
         self._next_index: int | None = None
         self._trains: list[TrainEpoch] = []
-        self._announced_hz: set[float] = set()
+        self._announced_hz: list[float] = []
+        self._expected_hz: list[float] = []  # the frequencies of the newest trains
+        self._knows_mains = sorted(settings.mains_hz) != list(USUAL_MAINS_HZ)
         self._warnings = checks.site_warnings(next(iter(self._channels.values())), settings)
 
     def push(self, signal: int, samples: ArrayLike, times: ArrayLike, eog: ArrayLike | None = None) -> None:
@@ -113,13 +117,23 @@ class Engine:
         self._buffer.excluded = [index for index, channel in enumerate(channels) if channel.name in names]
 
     def add_stimulus(self, stimulus: Stimulus) -> None:
-        """Announce a stimulus, past or future. It replaces one with the same onset."""
+        """Announce a stimulus, past or future. It replaces one with the same onset.
+
+        One that `joins` replaces only a joining one with the same onset and frequency.
+        """
         checks.check_stimulus(stimulus)
         self._schedule.add(stimulus)
         if stimulus.stim_hz is not None and stimulus.stim_hz not in self._announced_hz:
-            self._announced_hz.add(stimulus.stim_hz)
+            self._announced_hz.append(stimulus.stim_hz)
             if warning := checks.stimulus_warning(stimulus.stim_hz, self.settings, self._max_hz):
                 self._warnings.append(warning)
+            if self._knows_mains:
+                self._warn_of_mains([stimulus.stim_hz])
+
+    @property
+    def mains(self) -> Mains:
+        """Which mains frequencies are notched, as `notched_hz`. The first window settles that."""
+        return self._buffer.mains
 
     @property
     def pending_hops(self) -> int:
@@ -249,23 +263,42 @@ class Engine:
             self._next_index = -(-(int(first) + self._n_samples) // self._hop) * self._hop
         return self._next_index
 
-    def _advance(self) -> tuple[float, Train | None, Window]:
+    def _find_mains(self, index: int) -> None:
+        """From the first window, which ends at this grid index."""
+        trains = self._schedule.between(-math.inf, index / GRID_SFREQ)
+        stated_hz = [signal.mains_hz for signal in self.signals if signal.mains_hz]
+        samples = self._buffer.peek(index + 1 - self._n_samples, index + 1)
+        self._buffer.set_mains(find_mains(samples, stated_hz, [train.stim_hz for train in trains]))
+        self._knows_mains = True
+        self._warn_of_mains(self._announced_hz)
+
+    def _warn_of_mains(self, stims_hz: Sequence[float]) -> None:
+        texts = (checks.mains_warning(hz, self.settings, self.mains, self._max_hz) for hz in stims_hz)
+        self._warnings += filter(None, texts)
+
+    def _true_hz(self, stim_hz: float) -> float:
+        return self._detector.stimulator(stim_hz).test_hz
+
+    def _advance(self) -> tuple[float, list[Train], Window]:
         assert self._next_index is not None
         index, self._next_index = self._next_index, self._next_index + self._hop
+        if not self._knows_mains:
+            self._find_mains(index)
         time_s = index / GRID_SFREQ
         current = self._schedule.at(time_s)
-        self._buffer.detector.expect(current.stim_hz if current else None)
+        if current and (stims_hz := [train.stim_hz for train in current]) != self._expected_hz:
+            self._expected_hz = stims_hz
+            self._buffer.detector.expect(stims_hz)
         self._buffer.advance(index + 1)
         self._eog.advance(index + 1)
         if self._quick:
             self._quick.advance(index + 1)
         for ended, window in self._cutter.cut(time_s):
-            true_hz = self._detector.stimulator(ended.stim_hz).test_hz
-            train = TrainEpoch(ended.stim_hz, true_hz, ended.onset_s, self._detector.alpha_hz, window)
+            true_hz, alpha_hz = self._true_hz(ended.stim_hz), self._detector.alpha_hz
+            others_hz = tuple(self._true_hz(other.stim_hz) for other in self._schedule.beside(ended))
+            train = TrainEpoch(ended.stim_hz, true_hz, ended.onset_s, alpha_hz, window, others_hz, self.mains)
             self._trains = [*self._trains[-_MAX_WAITING_TRAINS:], train]
-        self._transitions += self._transition_cutter.cut(
-            time_s, lambda stim_hz: self._detector.stimulator(stim_hz).test_hz, self._detector.alpha_hz
-        )
+        self._transitions += self._transition_cutter.cut(time_s, self._true_hz, self._detector.alpha_hz)
         if self._calibration and self._calibration.is_due(index):
             end_s = time_s - self._buffer.delay_s
             trains = self._schedule.between(end_s - SEGMENT_S - RINGING_S, end_s)

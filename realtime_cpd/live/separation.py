@@ -40,7 +40,7 @@ class Separation:
         """The response at one harmonic, in the form of a decomposition's term."""
         envelope, weight = np.zeros(len(plan.times_s), np.float32), 0.0
         for term in self.terms[::-1]:
-            if term.harmonic == response.harmonic:
+            if term.freq_hz == response.freq_hz:
                 envelope = np.abs(term.wave(self.newest_s + plan.times_s[0], self.newest_s, len(envelope)))
                 break
         bins, spectrum = _around_line(plan, response.freq_hz)

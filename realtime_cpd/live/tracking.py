@@ -45,7 +45,7 @@ class Tracker:
         self,
         time_s: float,
         terms: Sequence[Term],
-        locked: Mapping[int, float],
+        locked: Sequence[tuple[int, float]],
         stim_hz: float | None,
         alpha_hz: float | None,
     ) -> tuple[Component, ...]:
@@ -97,10 +97,10 @@ class Tracker:
         return matches
 
 
-def locked_harmonics(p_values: Mapping[int, float], stim_hz: float) -> dict[int, float]:
-    """Of a significant response, the frequencies of the harmonics that have evidence of their own."""
+def locked_harmonics(p_values: Mapping[int, float], stim_hz: float) -> list[tuple[int, float]]:
+    """Of a significant response, the number and frequency of each harmonic with evidence of its own."""
     limit = max(_LINE_P_VALUE, min(p_values.values()))
-    return {harmonic: harmonic * stim_hz for harmonic, p_value in p_values.items() if p_value <= limit}
+    return [(harmonic, harmonic * stim_hz) for harmonic, p_value in p_values.items() if p_value <= limit]
 
 
 def _component(
@@ -128,8 +128,8 @@ def _response_label(harmonic: int) -> Label:
     return "fundamental" if harmonic == 1 else "harmonic"
 
 
-def _label(term: Term, locked: Mapping[int, float], alpha_hz: float | None) -> Label:
-    for harmonic, freq_hz in locked.items():
+def _label(term: Term, locked: Sequence[tuple[int, float]], alpha_hz: float | None) -> Label:
+    for harmonic, freq_hz in locked:
         if abs(term.freq_hz - freq_hz) <= max(_LINE_TOLERANCE_HZ, 0.025 * freq_hz):
             return _response_label(harmonic)
     return intrinsic_label(term.freq_hz, alpha_hz) if term.is_rhythm else "other"

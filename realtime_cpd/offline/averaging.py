@@ -5,10 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from realtime_cpd.detection.parameters import LATENCY_S
+from realtime_cpd.detection.tags import other_lines_hz
 from realtime_cpd.offline.conditions import MIN_DURATION_S, Condition
 from realtime_cpd.offline.epoching import Band, cut_epoch
 from realtime_cpd.sensors import FEWEST_FOR_AVERAGE_REFERENCE
 from realtime_cpd.signals import SENSOR_TYPES, Channel, SensorType, Signal, is_reference_open
+from realtime_cpd.spectral.line_amplitude import without_sinusoids
 
 MIN_COVERAGE = 0.5
 # Against the median channel's size in the band. Posterior alpha reaches about four times.
@@ -62,7 +65,10 @@ def average_trains(
     condition: Condition,
     band: Band,
 ) -> Average:
-    """The evoked response of each sensor type. Many electrodes get the average reference by default."""
+    """The evoked response of each sensor type, without the lines of other tags.
+
+    Many electrodes get the average reference by default.
+    """
     first, last = -condition.before_s, condition.duration_s + condition.after_s
     grid_s = np.arange(np.ceil(first * band.sfreq), np.floor(last * band.sfreq) + 1) / band.sfreq
     lit = (grid_s >= 0) & (grid_s <= condition.duration_s)
@@ -73,11 +79,16 @@ def average_trains(
         ]
     )
     channels = [channel for signal in signals for channel in signal.channels]
+    steady = slice(*grid_s.searchsorted((LATENCY_S, condition.duration_s + LATENCY_S)))
+    lines_hz = other_lines_hz(condition.stim_hz or 0.0, condition.others_hz, condition.duration_s)
     sensors = {}
     for kind in SENSOR_TYPES:
         picks = [index for index, channel in enumerate(channels) if channel.type == kind]
         if picks and (found := _average(trains[:, :, picks], lit)):
             good, mean, residuals = found
+            if lines_hz:
+                mean, *rest = (without_sinusoids(x, band.sfreq, lines_hz, steady) for x in (mean, *residuals))
+                residuals = np.array(rest)
             if kind == "eeg" and is_reference_open(signals) and good.sum() >= FEWEST_FOR_AVERAGE_REFERENCE:
                 mean -= mean.mean(axis=1, keepdims=True)
                 residuals -= residuals.mean(axis=2, keepdims=True)

@@ -11,7 +11,7 @@ import numpy as np
 from realtime_cpd.bands import group_by_frequency
 from realtime_cpd.offline.options import AnalysisOptions
 from realtime_cpd.preprocessing.faults import MAX_BRIDGE_S
-from realtime_cpd.schedule import Schedule
+from realtime_cpd.schedule import TOGETHER_S, Schedule
 from realtime_cpd.signals import Stimulus
 
 MIN_DURATION_S = 0.5
@@ -34,7 +34,10 @@ class Interval:
 
 @dataclass(frozen=True)
 class Condition:
-    """The stretches of one average: from `before_s` ahead of each onset to `after_s` past its end."""
+    """The stretches of one average: from `before_s` ahead of each onset to `after_s` past its end.
+
+    `others_hz` are the frequencies of the tags that were shown with any of them.
+    """
 
     stim_hz: float | None
     onsets_s: tuple[float, ...]
@@ -42,6 +45,7 @@ class Condition:
     before_s: float = 0.0
     after_s: float = 0.0
     n_too_short: int = 0
+    others_hz: tuple[float, ...] = ()
 
     def pieces(self, longest_s: float) -> list["Condition"]:
         """Equal consecutive parts, for a stretch whose tensor would be too large."""
@@ -50,7 +54,9 @@ class Condition:
             return [self]
         step_s = self.duration_s / count
         return [
-            Condition(self.stim_hz, tuple(t + k * step_s for t in self.onsets_s), step_s)
+            Condition(
+                self.stim_hz, tuple(t + k * step_s for t in self.onsets_s), step_s, others_hz=self.others_hz
+            )
             for k in range(count)
         ]
 
@@ -63,12 +69,9 @@ def continuous_runs(times_s: np.ndarray) -> list[slice]:
 
 def train_intervals(stimuli: Sequence[Stimulus], end_s: float) -> list[Interval]:
     """When the light flickered, by the same rules as in a live run."""
-    schedule = Schedule()
-    for stimulus in stimuli:
-        schedule.add(stimulus)
     return [
         Interval(train.onset_s, min(train.end_s, end_s), train.stim_hz)
-        for train in schedule.between(0, end_s)
+        for train in Schedule(stimuli).between(0, end_s)
     ]
 
 
@@ -120,10 +123,22 @@ def _condition(group: Sequence[Interval], all_trains: Sequence[Interval]) -> Con
     if group[0].stim_hz is None:
         return Condition(None, onsets_s, duration_s)
     # The margins must not reach into a neighbouring train.
-    before_s = median(min([BEFORE_S, *(t - o.stop_s for o in all_trains if o.start_s < t)]) for t in onsets_s)
+    before_s = median(
+        min([BEFORE_S, *(t - o.stop_s for o in all_trains if o.start_s < t - TOGETHER_S)]) for t in onsets_s
+    )
     ends_s = [onset_s + duration_s for onset_s in onsets_s]
     after_s = median(
         min([AFTER_S, *(o.start_s - t for o in all_trains if o.stop_s > t + 0.1)]) for t in ends_s
     )
     stim_hz = median_high(interval.stim_hz or 0 for interval in kept)
-    return Condition(stim_hz, onsets_s, duration_s, max(before_s, 0), max(after_s, 0), len(group) - len(kept))
+    others_hz = {
+        other.stim_hz or 0.0
+        for own in kept
+        for other in all_trains
+        if other.stim_hz != own.stim_hz
+        and min(own.stop_s, other.stop_s) - max(own.start_s, other.start_s) > TOGETHER_S
+    }
+    margins_s = max(before_s, 0), max(after_s, 0)
+    return Condition(
+        stim_hz, onsets_s, duration_s, *margins_s, len(group) - len(kept), tuple(sorted(others_hz))
+    )

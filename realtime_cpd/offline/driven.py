@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from realtime_cpd.bands import matching_frequency
 from realtime_cpd.condition_results import FrequencyResult
 from realtime_cpd.detection.evoked import lines_of
 from realtime_cpd.offline.averaging import Average
@@ -46,7 +47,9 @@ def aligned_by_phase(
     own = [
         t
         for t in trials
-        if t.p_value is not None and np.isclose(t.onset_s, condition.onsets_s, 0, _SAME_ONSET_S).any()
+        if t.p_value is not None
+        and matching_frequency(t.stim_hz, [result.stim_hz]) == result.stim_hz
+        and np.isclose(t.onset_s, condition.onsets_s, 0, _SAME_ONSET_S).any()
     ]
     if len(own) < 2:
         return condition, False

@@ -60,7 +60,9 @@ def analyze_signals(
     alpha_hz = settings.alpha_hz or resting_alpha_hz(signals[0], samples[0], times[0], trains)
     n_channels = sum(len(signal.channels) for signal in signals)
     results, warnings = [], []
+    true_hz = {result.stim_hz: result.response_hz or result.stim_hz for result in frequencies}
     for whole in planned:
+        whole = replace(whole, others_hz=tuple(true_hz.get(hz, hz) for hz in whole.others_hz))
         verdict = _verdict_on(whole, trials, frequencies, settings, options)
         detected = [line.harmonic for line in verdict.harmonics if line.is_detected] if verdict else []
         band = band_for(whole.stim_hz, min(signal.sfreq for signal in signals), settings, max([2, *detected]))
@@ -121,6 +123,8 @@ def _verdict_on(
         middle_s = condition.onsets_s[0] + condition.duration_s / 2
         own = [trial for trial in trials if 0 < middle_s - trial.onset_s < trial.duration_s]
         frequencies = judge_conditions(own, settings.false_alarm_rate)
+    elif len({result.stim_hz for result in frequencies}) < len(frequencies):
+        frequencies = judge_conditions(trials, settings.false_alarm_rate)  # An average holds every condition.
     by_hz = {result.stim_hz: result for result in frequencies if result.verdict != "undecided"}
     return by_hz.get(matching_frequency(condition.stim_hz, by_hz))
 

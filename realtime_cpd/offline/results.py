@@ -178,7 +178,7 @@ class Analysis:
     trials
         A `TrialResult` for each train: the rows of trials.tsv.
     frequencies
-        A `FrequencyResult` for each stimulation frequency: the rows of conditions.tsv.
+        A `FrequencyResult` for each stimulation frequency and condition: the rows of conditions.tsv.
     rhythms
         The person's own `alpha` and `theta` over the analysed stretch, by name: the rows of rhythms.tsv.
     """

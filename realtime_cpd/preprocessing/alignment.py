@@ -29,6 +29,17 @@ class AlignedSignals:
         """What the high-pass and the notches do to a sinusoid's complex amplitude."""
         return self._filter.gain(freq_hz)
 
+    def peek(self, start: int, stop: int) -> np.ndarray:
+        """The samples (time, channel) between two grid indices, before they are read and filtered.
+
+        A channel that has a fault among them is zero.
+        """
+        samples = np.zeros((stop - start, len(self._offsets)))
+        codes = np.full(samples.shape, ABSENT, np.uint8)
+        for resampler, columns in zip(self.resamplers, self._columns, strict=True):
+            resampler.peek(start, samples[:, columns], codes[:, columns])
+        return np.where(codes.any(axis=0), 0.0, samples)
+
     def _read(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
         """Filtered samples (time, channel) between two grid indices, zero at a fault, and the fault codes."""
         samples = np.zeros((stop - start, len(self._offsets)))

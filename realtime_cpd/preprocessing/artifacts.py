@@ -1,10 +1,12 @@
 """Blinks, pops, muscle and noisy channels. Every threshold is a ratio, so no unit matters."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from realtime_cpd.jit import inlined, kernel
 from realtime_cpd.preprocessing.faults import FLAT, NOISY
-from realtime_cpd.preprocessing.filters import PASS_THROUGH, Cascade, butterworth, notch
+from realtime_cpd.preprocessing.filters import PASS_THROUGH, Cascade, Section, butterworth, notch
 from realtime_cpd.preprocessing.grid import GRID_SFREQ
 
 # Both bands lie outside theta and alpha, so that a burst of a brain rhythm is no artefact.
@@ -29,26 +31,28 @@ SLOW, FAST = 1, 2
 
 
 class ArtifactDetector:
-    """Compares each channel's slow and fast power with running medians, which artefacts barely move."""
+    """Compares each channel's slow and fast power with running medians, which artefacts barely move.
+
+    `hum_notches` filter out mains that the samples may still hold, and count from the next `expect` on.
+    """
 
     def __init__(self, n_channels: int, has_meg: bool = False) -> None:
-        self._without_response = Cascade([PASS_THROUGH] * 2, n_channels)
+        self._without_lines = Cascade([PASS_THROUGH] * 2, n_channels)
         self._slow = Cascade(butterworth(SLOW_BELOW_HZ, 4, high_pass=False), n_channels)
         below_coils = butterworth(FAST_BELOW_COILS_HZ, 8, high_pass=False) if has_meg else []
         self._fast = Cascade(butterworth(FAST_ABOVE_HZ, 4, high_pass=True) + below_coils, n_channels)
         self._state = np.zeros((7, n_channels))
-        self._stim_hz: float | None = None
+        self.hum_notches: list[Section] = []
 
-    def expect(self, stim_hz: float | None) -> None:
-        """Keep a strong response to very slow or fast flicker from counting as an artefact."""
-        if stim_hz is not None and stim_hz != self._stim_hz:
-            self._stim_hz = stim_hz
-            self._without_response.sections[:] = [notch(n * stim_hz, min(4.0, stim_hz / 4)) for n in (1, 2)]
+    def expect(self, stims_hz: Sequence[float]) -> None:
+        """Keep strong responses to very slow or fast stimuli from counting as an artefact."""
+        notches = [notch(n * hz, min(4.0, hz / 4)) for hz in stims_hz for n in (1, 2)]
+        self._without_lines.set_sections(self.hum_notches + (notches or [PASS_THROUGH] * 2))
 
     def flags(self, samples: np.ndarray, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """0, SLOW or FAST for each sample; and a column that says which rows have any."""
         slow, flags = samples.copy(), np.empty(samples.shape, np.uint8)
-        self._without_response.apply(slow, codes)
+        self._without_lines.apply(slow, codes)
         fast, is_flagged = slow.copy(), np.empty((len(samples), 1), bool)
         self._slow.apply(slow, codes)
         self._fast.apply(fast, codes)

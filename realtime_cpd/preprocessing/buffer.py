@@ -11,6 +11,7 @@ from realtime_cpd.preprocessing.artifacts import FAST, ArtifactDetector
 from realtime_cpd.preprocessing.faults import ABSENT, FAULT_NAMES, NAN
 from realtime_cpd.preprocessing.filters import Section, butterworth, notch
 from realtime_cpd.preprocessing.grid import Window, to_samples
+from realtime_cpd.preprocessing.mains import Mains
 from realtime_cpd.preprocessing.ring import Ring
 from realtime_cpd.results import Fault
 from realtime_cpd.signals import Signal, channels_by_type
@@ -34,7 +35,7 @@ class GridBuffer(AlignedSignals):
 
     def __init__(self, signals: tuple[Signal, ...], capacity: int, mains_hz: tuple[float, ...]) -> None:
         super().__init__(signals, cleaning_sections(mains_hz))
-        self.index, self.capacity = 0, capacity
+        self.index, self.capacity, self.mains = 0, capacity, Mains(mains_hz)
         self._channels = [channel for signal in signals for channel in signal.channels]
         types = np.array([channel.type for channel in self._channels])
         self._picks = {kind: np.flatnonzero(types == kind) for kind in channels_by_type(signals)}
@@ -51,6 +52,14 @@ class GridBuffer(AlignedSignals):
         self._all_good_since = 0
         self._all_good = {kind: np.ones(len(picks), bool) for kind, picks in self._picks.items()}
         self._marked: list[tuple[int, int]] = []  # a heap of grid indices (start, stop)
+
+    def set_mains(self, mains: Mains) -> None:
+        """Notch only these frequencies. Call it before the first samples are taken in."""
+        freed_hz = [hz for hz in self.mains.notched_hz if hz not in mains.notched_hz]
+        self.mains = mains
+        self._filter.set_sections(cleaning_sections(mains.notched_hz))
+        self.detector.hum_notches = [notch(hz, MAINS_NOTCH_HZ) for hz in freed_hz]
+        self.detector.expect(())
 
     def mark_artifact(self, start_s: float, stop_s: float) -> None:
         """Flag a stretch in every channel, when its samples are taken in."""

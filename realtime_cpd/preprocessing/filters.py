@@ -40,6 +40,12 @@ class Cascade:
         self.sections = np.array(sections)
         self._firsts, self._seconds = np.zeros((2, len(sections), n_channels))
 
+    def set_sections(self, sections: Sequence[Section]) -> None:
+        """Go on with other sections. The state is kept if they are as many."""
+        if len(sections) != len(self.sections):
+            self._firsts, self._seconds = np.zeros((2, len(sections), self._firsts.shape[1]))
+        self.sections = np.array(sections)
+
     def gain(self, freq_hz: float) -> complex:
         delay = cmath.exp(-2j * math.pi * freq_hz / GRID_SFREQ)
         return math.prod(

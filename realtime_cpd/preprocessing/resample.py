@@ -69,17 +69,22 @@ class Resampler:
         self._append(samples[start:], times[start:], codes[start:])
 
     def take(self, start: int, samples: np.ndarray, codes: np.ndarray) -> None:
-        """Write the grid samples from index `start` on; rows without data stay as they are."""
+        """Write the grid samples from index `start` on, and forget them. Rows without data are left."""
         stop = start + len(samples)
-        while self._ready and self._ready[0][0] < stop:
-            first, ready_samples, ready_codes = self._ready[0]
+        self.peek(start, samples, codes)
+        while self._ready and self._ready[0][0] + len(self._ready[0][1]) <= stop:
+            self._ready.popleft()
+
+    def peek(self, start: int, samples: np.ndarray, codes: np.ndarray) -> None:
+        """Write the same as `take`, but keep the samples."""
+        stop = start + len(samples)
+        for first, ready_samples, ready_codes in self._ready:
+            if first >= stop:
+                break
             low, high = max(first, start), min(first + len(ready_samples), stop)
             if low < high:
                 samples[low - start : high - start] = ready_samples[low - first : high - first]
                 codes[low - start : high - start] = ready_codes[low - first : high - first]
-            if first + len(ready_samples) > stop:
-                break
-            self._ready.popleft()
 
     def _cross_jump(self, sample: np.ndarray, time_s: float, code: np.ndarray, step_s: float) -> None:
         if step_s <= MAX_BRIDGE_S + 1.5 / self.sfreq:

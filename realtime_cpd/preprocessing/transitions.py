@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from realtime_cpd.preprocessing.buffer import GridBuffer
 from realtime_cpd.preprocessing.grid import Window, to_samples
-from realtime_cpd.schedule import Schedule, Train
+from realtime_cpd.schedule import TOGETHER_S, Schedule, Train, TrainKey
 
 # The most that is kept of the light-off stretch before a train, of its two ends, and of what follows it.
 BASELINE_S, LIT_S, AFTER_S = 3.0, 8.0, 0.45
@@ -22,7 +22,7 @@ class Transition:
     """The samples around one switch of the light: `n_dark` of them with the light off, then the lit ones.
 
     At an offset they run backwards in time, so that both ends of a train can be measured alike.
-    `true_hz` is the stimulator's measured frequency.
+    `true_hz` is the stimulator's measured frequency, and `others_hz` are those of the tags shown with it.
     """
 
     train: Train
@@ -31,12 +31,13 @@ class Transition:
     is_onset: bool
     window: Window
     n_dark: int
+    others_hz: tuple[float, ...] = ()
 
 
 class TransitionCutter:
     def __init__(self, buffer: GridBuffer, schedule: Schedule) -> None:
         self._buffer, self._schedule = buffer, schedule
-        self._done: deque[tuple[float, bool]] = deque(maxlen=256)  # the newest first, where searches end
+        self._done: deque[tuple[TrainKey, bool]] = deque(maxlen=256)  # the newest first, where searches end
 
     def cut(
         self, time_s: float, true_hz: Callable[[float], float], alpha_hz: float | None
@@ -47,16 +48,19 @@ class TransitionCutter:
             lit_s = min(LIT_S, train.end_s - train.onset_s - _RAMP_S)
             for is_onset, due_s in ((True, train.onset_s + lit_s), (False, train.end_s + AFTER_S)):
                 is_due = 0 < time_s - due_s - self._buffer.delay_s < _LATEST_MARKER_S and lit_s > SETTLING_S
-                if is_due and (train.onset_s, is_onset) not in self._done:
-                    self._done.appendleft((train.onset_s, is_onset))
+                if is_due and (train.key, is_onset) not in self._done:
+                    self._done.appendleft((train.key, is_onset))
                     window, n_dark = (self._onset if is_onset else self._offset)(train, lit_s)
+                    others_hz = tuple(true_hz(other.stim_hz) for other in self._schedule.beside(train))
                     found.append(
-                        Transition(train, true_hz(train.stim_hz), alpha_hz, is_onset, window, n_dark)
+                        Transition(
+                            train, true_hz(train.stim_hz), alpha_hz, is_onset, window, n_dark, others_hz
+                        )
                     )
         return [transition for transition in found if transition.window.samples]
 
     def _onset(self, train: Train, lit_s: float) -> tuple[Window, int]:
-        earlier = self._schedule.between(train.onset_s - BASELINE_S - SETTLING_S, train.onset_s)
+        earlier = self._schedule.between(train.onset_s - BASELINE_S - SETTLING_S, train.onset_s - TOGETHER_S)
         dark_s = max(0, min([BASELINE_S, *(train.onset_s - t.end_s - SETTLING_S for t in earlier)]))
         # The recording may have begun, or come back from a gap, only just before the train.
         for n_dark in (to_samples(share * dark_s) for share in (1, 0.5, 0)):

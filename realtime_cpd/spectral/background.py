@@ -13,9 +13,9 @@ import numpy as np
 from scipy import fft, linalg
 
 from realtime_cpd.covariance import shrinkage_whitening
-from realtime_cpd.head.regions import visual_covariance
+from realtime_cpd.head.regions import response_covariance
 from realtime_cpd.preprocessing.grid import GRID_SFREQ
-from realtime_cpd.signals import Channel
+from realtime_cpd.signals import Channel, Modality
 from realtime_cpd.spectral.aperiodic import AperiodicFit, fit_slope, within
 
 MEMORY_S = 32.0
@@ -56,19 +56,21 @@ class Background:
     """The model for one sensor type. It is refitted once a window, and when channels drop out or return.
 
     `unmixing` (channel, source) turns samples into at most MAX_SOURCES sources whose background is white
-    in space, and `mixing` (channel, source) turns these back into sensor units. The rows of `visual_maps`
+    in space, and `mixing` (channel, source) turns these back into sensor units. The rows of `expected_maps`
     (source, source) span the responses that are expected, or are zero without positions. They are scaled to
     the background, which makes sensor types comparable.
     """
 
-    def __init__(self, channels: Sequence[Channel], n_samples: int, max_hz: float) -> None:
-        self._visual = visual_covariance(tuple(channels))
+    def __init__(
+        self, channels: Sequence[Channel], n_samples: int, max_hz: float, modality: Modality = "visual"
+    ) -> None:
+        self._expected = response_covariance(modality, tuple(channels))
         bins_hz = fft.rfftfreq(n_samples, 1 / GRID_SFREQ)
         self.bins_hz = bins_hz[bins_hz <= max_hz]
         self._blocks: deque[_Block] = deque(maxlen=max(2, round(MEMORY_S * GRID_SFREQ / n_samples)))
         self.good = np.empty(0, bool)
         self.unmixing = self.mixing = np.empty((0, 0), np.float32)
-        self.visual_maps = np.empty((0, 0))
+        self.expected_maps = np.empty((0, 0))
         self.slope = AperiodicFit(np.empty(0), np.empty(0))
 
     def knows(self, good: np.ndarray) -> bool:
@@ -121,18 +123,20 @@ class Background:
         parts = np.array([block.spectrum @ self.unmixing for block in blocks])
         yield
         self.slope = fit_slope(self.bins_hz, self._separate_slopes(parts), len(blocks))
-        self.visual_maps = np.zeros((filters.shape[1],) * 2)
-        if self._visual is not None:
+        self.expected_maps = np.zeros((filters.shape[1],) * 2)
+        if self._expected is not None:
             unmixing = self.unmixing.astype(float)
-            variances, maps = np.linalg.eigh(unmixing.T @ self._visual @ unmixing)
-            self.visual_maps = (maps * np.sqrt(np.abs(variances) * background.diagonal().mean())).T
+            variances, maps = np.linalg.eigh(unmixing.T @ self._expected @ unmixing)
+            self.expected_maps = (maps * np.sqrt(np.abs(variances) * background.diagonal().mean())).T
 
     def _reduced(self, filters: np.ndarray, background: np.ndarray, n_bins: int) -> np.ndarray:
-        """The strongest of `filters` (channel, direction), and their beamformers for the visual cortex.
+        """The strongest of `filters` (channel, direction), and their beamformers for the stimulated cortex.
 
         The strongest alone would lose a weak response: it takes all directions to cancel its background.
         """
-        prior = np.eye(len(filters)) if self._visual is None else self._visual[np.ix_(self.good, self.good)]
+        prior = (
+            np.eye(len(filters)) if self._expected is None else self._expected[np.ix_(self.good, self.good)]
+        )
         white = _whitened(filters, background, n_bins)
         beams = white @ np.linalg.eigh(white.T @ prior @ white)[1][:, -_N_BEAMS:]
         kept = np.linalg.lstsq(white, np.hstack((filters[:, -_N_STRONGEST:], beams)), rcond=None)[0]

@@ -1,5 +1,7 @@
 """A line's amplitude, less the noise that its neighbouring bins show."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 # The line's own bin comes first. The next ones to it are left out, since a line that wavers fills them.
@@ -19,3 +21,16 @@ def above_noise(amplitudes: np.ndarray) -> float:
     """The RMS over the channels that are not NaN."""
     power = np.nanmean(np.abs(amplitudes) ** 2, axis=1)
     return float(np.sqrt(max(0.0, power[0] - np.median(power[1:]))))
+
+
+def without_sinusoids(
+    samples: np.ndarray, sfreq: float, freqs_hz: Sequence[float], rows: slice
+) -> np.ndarray:
+    """A copy of `samples` (time, channel) less the sinusoids at `freqs_hz` that best fit these `rows`."""
+    result = samples.copy()
+    angles = (
+        2 * np.pi / sfreq * np.outer(np.arange(len(samples))[rows], [hz for hz in freqs_hz if hz < sfreq / 2])
+    )
+    waves = np.hstack((np.cos(angles), np.sin(angles)))
+    result[rows] -= waves @ np.linalg.lstsq(waves, samples[rows], rcond=1e-3)[0]
+    return result

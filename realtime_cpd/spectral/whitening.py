@@ -11,7 +11,7 @@ import numpy as np
 
 from realtime_cpd.jit import kernel
 from realtime_cpd.preprocessing.grid import Window, edge_taper, to_samples
-from realtime_cpd.signals import Channel, SensorType
+from realtime_cpd.signals import Channel, Modality, SensorType
 from realtime_cpd.spectral.background import Background
 from realtime_cpd.transforms.morlet_plan import MorletPlan
 from realtime_cpd.transforms.sliding_dft import SlidingDft, tapered_dft
@@ -56,15 +56,15 @@ class Sources:
 class SourceBasis:
     """All sensor types' `unmixing` and `mixing` (channel, source), zero where a channel is not `good`.
 
-    `channels` are the rows of each type that has a good channel. `visual_maps` (map, source) span what is
-    expected over the visual cortex; there are none without positions. `columns` are each type's sources.
+    `channels` are the rows of each type that has a good channel. `expected_maps` (map, source) span what is
+    expected over the stimulated cortex; there are none without positions. `columns` are each type's sources.
     """
 
     unmixing: np.ndarray
     mixing: np.ndarray
     good: np.ndarray
     channels: Mapping[SensorType, slice]
-    visual_maps: np.ndarray
+    expected_maps: np.ndarray
     columns: Sequence[slice]
 
     def to_sources(self, pattern: np.ndarray) -> np.ndarray:
@@ -79,9 +79,13 @@ class Whitener:
     """Keeps a background for each sensor type. `revision` changes whenever the sources' meaning does."""
 
     def __init__(
-        self, channels: Mapping[SensorType, Sequence[Channel]], n_samples: int, max_hz: float
+        self,
+        channels: Mapping[SensorType, Sequence[Channel]],
+        n_samples: int,
+        max_hz: float,
+        modality: Modality = "visual",
     ) -> None:
-        self._channels = channels
+        self._channels, self._modality = channels, modality
         self.max_hz = max_hz
         self.revision = 0
         self.backgrounds: dict[SensorType, Background] = {}
@@ -98,7 +102,9 @@ class Whitener:
         True if that, or a step of the refit, took time.
         """
         for kind in window.good.keys() - self.backgrounds.keys():
-            self.backgrounds[kind] = Background(self._channels[kind], self._n_samples, self.max_hz)
+            self.backgrounds[kind] = Background(
+                self._channels[kind], self._n_samples, self.max_hz, self._modality
+            )
         changed = [
             k for k, good in window.good.items() if good.tobytes() != self.backgrounds[k].good.tobytes()
         ]
@@ -167,15 +173,15 @@ class Whitener:
         }
         n_sources = sum(self.backgrounds[kind].mixing.shape[1] for kind in rows)
         unmixing, mixing = np.zeros((edges[-1], n_sources), np.float32), np.zeros((edges[-1], n_sources))
-        good, visual, first = np.zeros(edges[-1], bool), np.zeros((n_sources, n_sources)), 0
+        good, expected, first = np.zeros(edges[-1], bool), np.zeros((n_sources, n_sources)), 0
         by_type = []
         for kind, own in rows.items():
             background = self.backgrounds[kind]
             columns = slice(first, first := first + background.mixing.shape[1])
             by_type.append(columns)
             unmixing[own, columns], mixing[own, columns] = background.unmixing, background.mixing
-            good[own], visual[columns, columns] = background.good, background.visual_maps
-        return SourceBasis(unmixing, mixing, good, rows, visual[visual.any(axis=1)], by_type)
+            good[own], expected[columns, columns] = background.good, background.expected_maps
+        return SourceBasis(unmixing, mixing, good, rows, expected[expected.any(axis=1)], by_type)
 
 
 class _Projection:

@@ -5,6 +5,7 @@ padded with zeros, so nothing wraps around and E is unitary: time and bins are o
 H spans few dimensions, so the frequency mode is kept as coordinates in that span.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -40,10 +41,12 @@ class MorletPlan:
     to_times: np.ndarray
 
 
-def widened_band(band_hz: tuple[float, float], stim_hz: float | None, max_hz: float) -> tuple[float, float]:
-    """The band that also holds the stimulus frequency and its double, as far as the signals reach."""
+def widened_band(
+    band_hz: tuple[float, float], stims_hz: Iterable[float], max_hz: float
+) -> tuple[float, float]:
+    """The band that also holds each stimulus frequency and its double, as far as the signals reach."""
     low_hz, high_hz = band_hz
-    if stim_hz is not None and stim_hz <= max_hz:
+    for stim_hz in (hz for hz in stims_hz if hz <= max_hz):
         top_hz = 2 * stim_hz if 2 * stim_hz <= max_hz else stim_hz
         low_hz, high_hz = min(low_hz, max(1.0, stim_hz / _BAND_MARGIN)), max(high_hz, _BAND_MARGIN * top_hz)
     return low_hz, min(high_hz, max_hz)

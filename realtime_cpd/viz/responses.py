@@ -48,7 +48,7 @@ def spectra_figure(results: Sequence[FrequencyResult]) -> Figure | None:
                     f"{line.snr_db:.1f} dB", top, (0, 14), textcoords="offset points", ha="center", fontsize=8
                 )
         axes.set(xlim=(0, freqs_hz[-1]), ylim=(max(power.min() / 2, np.median(power) / 300), 8 * power.max()))
-        axes.set_title(f"{result.stim_hz:.4g} Hz: {result.verdict.replace('_', ' ')}", fontsize=10)
+        axes.set_title(f"{result.name}: {result.verdict.replace('_', ' ')}", fontsize=10, parse_math=False)
         label_axes(axes, "Frequency (Hz)", f"Power ({unit}²/Hz)")
     _legend(figure, panels)
     return figure
@@ -75,9 +75,8 @@ def maps_figure(results: Sequence[FrequencyResult], signals: Sequence[Signal]) -
             values *= np.sign(values[np.nanargmax(np.abs(values))])
         draw_field_map(axes, values, groups[kind], units[kind])
         name = "fundamental" if line.harmonic == 1 else f"harmonic {line.harmonic}"
-        axes.set_title(
-            f"{result.stim_hz:.4g} Hz, {name}" + f"\n{SENSOR_NAMES[kind]}" * (len(groups) > 1), fontsize=10
-        )
+        title = (",\n" if result.condition else ", ").join((result.name, name))
+        axes.set_title(title + f"\n{SENSOR_NAMES[kind]}" * (len(groups) > 1), fontsize=10, parse_math=False)
     return figure
 
 
@@ -112,9 +111,11 @@ def tuning_figure(results: Sequence[FrequencyResult], alpha_hz: float | None) ->
                 )
         _mark_alpha(axes, alpha_hz)
         label_axes(axes, STIMULUS_LABEL, name)
+    has_conditions = len({result.stim_hz for result in shown}) < len(shown)
     for result, point in zip(shown, means[:, :2], strict=True):
-        if result.verdict == "entrained" and (line := result.leading) and line.harmonic > 1:
-            panels[0].annotate(f"{line.harmonic}f", point, (6, -3), textcoords="offset points")
+        is_harmonic = result.verdict == "entrained" and (result.harmonic or 1) > 1
+        notes = [result.condition or ""] * has_conditions + [f"{result.harmonic}f"] * is_harmonic
+        panels[0].annotate(", ".join(notes), point, (6, -3), textcoords="offset points", parse_math=False)
     panels[0].set_ylim(bottom=0)
     _legend(figure, panels)
     return figure

@@ -86,7 +86,7 @@ def select_channels(
         pick for pick, role in enumerate(roles) if role is not Role.BAD and pick not in (*picks, *excluded)
     ]
     eog = tuple(pick for pick in unused if is_eog(spec.channels[pick]))[:_MAX_EOG_CHANNELS]
-    signal = Signal(spec.sfreq, channels, tuple(names[pick] for pick in eog), reference_name)
+    signal = Signal(spec.sfreq, channels, tuple(names[pick] for pick in eog), reference_name, spec.mains_hz)
     return ChannelSelection(tuple(picks), signal, trigger, tuple(notes), left_out, reference, eog)
 
 

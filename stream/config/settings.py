@@ -6,8 +6,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
+from realtime_cpd.schedule import MAX_TAGS
 from realtime_cpd.settings import MAX_BAND_HZ, MAX_SFREQ, EngineSettings
 from realtime_cpd.validation import StrictModel, validate
 from stream.text.printable import printable
@@ -17,7 +19,7 @@ MIN_STIM_HZ = 0.5
 MAX_STIM_HZ = MAX_BAND_HZ
 
 StimHz = Annotated[float, Field(ge=MIN_STIM_HZ, le=MAX_STIM_HZ)]
-CodeMeaning = StimHz | Literal["off", "start", "flash", "ignore"]
+CodeMeaning = StimHz | tuple[StimHz, ...] | Literal["off", "start", "flash", "ignore"]
 _UNITS = {"uv": "µV", "\u03bcv": "µV", "microvolt": "µV", "millivolt": "mV", "volt": "V"} | {
     unit.casefold(): unit for unit in ("mV", "V", "fT", "pT", "T")
 }
@@ -102,17 +104,19 @@ class ChannelSettings(_Section):
 class StimulusSettings(_Section):
     """Where the stimulus comes from: stim_hz or events where one is set, and otherwise the markers."""
 
-    stim_hz: StimHz | None = Field(
-        default=None, description="The light flickers at this frequency throughout.", examples=[10.0]
+    stim_hz: StimHz | tuple[StimHz, ...] | None = Field(
+        default=None,
+        description="The stimulus has this frequency throughout. A list gives several at once.",
+        examples=[10.0],
     )
     events: Path | None = Field(
         default=None, description="Table with onset, duration and stim_hz.", examples=["events.tsv"]
     )
     codes: dict[str, CodeMeaning] = Field(
         default={},
-        description='What markers and trigger codes mean: a frequency in Hz, "off", "flash" (one marker a '
-        'flash), "start" (the frequency that was named last starts now), or "ignore". A * stands for any '
-        "number.",
+        description="What markers and trigger codes mean: a frequency in Hz, a list of frequencies that "
+        'are shown together, "off", "flash" (one marker a flash), "start" (the frequency that was named last '
+        'starts now), or "ignore". A * stands for any number.',
         examples=[{"1": 30.0, "2": 20.0, "99": "off"}],
     )
     duration_s: float | None = Field(
@@ -134,9 +138,24 @@ class StimulusSettings(_Section):
         return tuple(filter(None, map(str.strip, (self.channel or "").split(","))))
 
     @property
+    def fixed_hz(self) -> tuple[float, ...]:
+        """The frequencies in `stim_hz`."""
+        return self.stim_hz if isinstance(self.stim_hz, tuple) else (self.stim_hz,) if self.stim_hz else ()
+
+    @property
     def has_train_codes(self) -> bool:
         """Whether `codes` says which markers start the flicker, so that no other is taken for a flash."""
         return any(meaning not in ("off", "ignore") for meaning in self.codes.values())
+
+    @field_validator("stim_hz", mode="before")
+    @classmethod
+    def _read_stim_hz(cls, given: object) -> object:
+        if given is None or (freqs_hz := _frequencies(given, "[,+]")):
+            return given and freqs_hz
+        raise ValueError(
+            f"cannot be {given!r}: give a frequency from {MIN_STIM_HZ:g} to {MAX_STIM_HZ:g} Hz, or up to "
+            f"{MAX_TAGS} different ones that are shown together, as in 12,15"
+        )
 
     @field_validator("codes", mode="before")
     @classmethod
@@ -144,7 +163,7 @@ class StimulusSettings(_Section):
         if isinstance(codes, str):
             pairs = [pair.rpartition("=") for pair in codes.split(",")]
             if not all(code.strip() for code, _, _ in pairs):
-                raise ValueError(f"{codes!r} is no list of codes: write it as 1=30,2=20,99=off")
+                raise ValueError(f"{codes!r} is no list of codes: write it as 1=30,2=7.5,3=12+15,99=off")
             codes = {code.strip(): meaning for code, _, meaning in pairs}
         if not isinstance(codes, Mapping):
             return codes
@@ -160,15 +179,30 @@ class StimulusSettings(_Section):
         return self
 
 
-def _code_meaning(code: object, meaning: object) -> float | str:
+def _frequencies(given: object, separator: str) -> float | tuple[float, ...] | None:
+    """One stimulus frequency, or several different ones, from a number, a list or text. None if it is not."""
+    parts = re.split(separator, given) if isinstance(given, str) else np.ravel(np.array(given, object))
+    try:
+        freqs_hz = tuple(float(str(part)) for part in parts)
+    except ValueError:
+        return None
+    is_usable = all(MIN_STIM_HZ <= hz <= MAX_STIM_HZ for hz in freqs_hz)
+    if not (is_usable and 1 <= len(set(freqs_hz)) == len(freqs_hz) <= MAX_TAGS):
+        return None
+    return freqs_hz if len(freqs_hz) > 1 else freqs_hz[0]
+
+
+def _code_meaning(code: object, meaning: object) -> float | tuple[float, ...] | str:
     word = str(meaning).strip().lower()
     if word in ("off", "start", "flash", "ignore"):
         return word
-    if re.fullmatch(r"\d+\.?\d*", word) and (float(word) == 0 or MIN_STIM_HZ <= float(word) <= MAX_STIM_HZ):
-        return float(word) or "off"
+    if re.fullmatch(r"0+\.?0*", word):
+        return "off"
+    if freqs_hz := _frequencies(meaning, r"\+"):
+        return freqs_hz
     raise ValueError(
         f"code {code} cannot mean {meaning!r}: give a frequency from {MIN_STIM_HZ:g} to {MAX_STIM_HZ:g} Hz, "
-        '"off", "start", "flash" or "ignore"'
+        f'up to {MAX_TAGS} different ones as in 12+15, "off", "start", "flash" or "ignore"'
     )
 
 

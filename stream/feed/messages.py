@@ -9,7 +9,7 @@ import numpy as np
 from realtime_cpd.condition_results import FrequencyResult
 from realtime_cpd.results import AlphaPeak, HopResult, QuickFeedback, TrainAverage, TrialResult
 from realtime_cpd.rhythms.trained_source import TrainedSource
-from realtime_cpd.signals import Signal, Stimulus
+from realtime_cpd.signals import Modality, Signal, Stimulus
 from stream.text.printable import printable, printable_lines
 
 StreamState = Literal["waiting", "ok", "stalled", "lost"]
@@ -21,6 +21,7 @@ class Started:
 
     `duration_s` and `speed` are a replay's. `origin_s` is the LSL time of the first sample of a live run.
     `false_alarm_rate` is the engine's setting, from which the thresholds of its p-values follow.
+    `modality` is its setting too, and chooses the words for the stimulus.
     """
 
     title: str
@@ -32,6 +33,7 @@ class Started:
     speed: float = 1.0
     mains_hz: tuple[float, ...] = (50.0, 60.0)
     false_alarm_rate: float | None = None
+    modality: Modality = "visual"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "title", printable(self.title))

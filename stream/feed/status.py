@@ -6,7 +6,8 @@ from itertools import pairwise
 
 from realtime_cpd.condition_results import FrequencyResult
 from realtime_cpd.errors import InputError
-from realtime_cpd.results import HopResult, State, TrialResult
+from realtime_cpd.results import HopResult, TrialResult
+from realtime_cpd.signals import STIMULUS_WORDS
 from realtime_cpd.units import sensor_units
 from stream.feed.messages import Feed, Finished, Health, Notice, Started, Tally, Update
 
@@ -39,7 +40,8 @@ class RunStatus:
     hides_feedback: bool = False  # in a blind session, where the values would give the sham away
     trial: TrialResult | None = None
     was_entrained: bool | None = None  # whether that state came during `trial`; None if that is not known
-    _states: deque[tuple[float, State]] = field(default_factory=lambda: deque(maxlen=_KEPT_STATES))
+    # Each window's time, and the frequencies that were entrained in it.
+    _states: deque[tuple[float, list[float]]] = field(default_factory=lambda: deque(maxlen=_KEPT_STATES))
 
     def apply(self, update: Update) -> None:
         match update:
@@ -47,7 +49,7 @@ class RunStatus:
                 self.started, self.result, self.conditions, self.trial = update, None, (), None
                 self._states.clear()
             case HopResult():
-                self._states.append((update.time, update.state))
+                self._states.append((update.time, [tag.stim_hz for tag in update.tags if tag.entrained]))
                 self.result = update
             case TrialResult():
                 self.trial, self.was_entrained = update, self._was_entrained_during(update)
@@ -65,8 +67,8 @@ class RunStatus:
     def _was_entrained_during(self, trial: TrialResult) -> bool | None:
         """None if the state may have come in windows that never arrived, as in a seek or a fast replay."""
         end_s = trial.onset_s + trial.duration_s
-        seen = {time_s: state for time_s, state in self._states if trial.onset_s < time_s < end_s}
-        if "entrained" in seen.values():
+        seen = {time_s: own_hz for time_s, own_hz in self._states if trial.onset_s < time_s < end_s}
+        if any(trial.stim_hz in own_hz if trial.beside_hz else own_hz for own_hz in seen.values()):
             return True
         unseen_s = max(later - earlier for earlier, later in pairwise([trial.onset_s, *seen, end_s]))
         return False if seen and unseen_s <= _LONGEST_UNSEEN_S else None
@@ -74,6 +76,11 @@ class RunStatus:
     @property
     def false_alarm_rate(self) -> float | None:
         return self.started.false_alarm_rate if self.started else None
+
+    @property
+    def stimulus_word(self) -> str:
+        """What to call the stimulus: flicker, sound or vibration."""
+        return STIMULUS_WORDS[self.started.modality if self.started else "visual"]
 
     @property
     def signal_is_lost(self) -> bool:

@@ -1,14 +1,14 @@
 """The words and colours for results, shared by the window, the terminal view and the report. No Qt here."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from realtime_cpd.condition_results import FrequencyResult
 from realtime_cpd.detection.p_values import state_thresholds
 from realtime_cpd.detection.parameters import DRIVEN_P_VALUE
-from realtime_cpd.results import Component, Feedback, HarmonicResponse, HopResult, Rhythm, TrialResult
+from realtime_cpd.results import Component, Feedback, HarmonicResponse, HopResult, Rhythm, Tag, TrialResult
 from realtime_cpd.units import amount_text
 from realtime_cpd.viz.colours import RESPONSE
 from stream.feed.messages import Health, StreamHealth
@@ -29,6 +29,7 @@ _WHY_NO_VERDICT = {
     "gap": "Samples are missing from the newest seconds.",
 }
 _PEAK_TOLERANCE = 0.15
+_MOST_LISTED = 8
 
 
 def clock_text(seconds: float) -> str:
@@ -47,8 +48,25 @@ def length_text(seconds: float) -> str:
 def evidence_text(result: HopResult) -> str:
     if result.stim_hz is None:
         return "No stimulus"
-    text = f"Stimulus {result.stim_hz:.4g} Hz"
-    return text if result.p_value is None else f"{text}, {_p_text(result.p_value)}"
+    parts = (
+        f"{tag.stim_hz:.4g} Hz" + ("" if tag.p_value is None else f", {_p_text(tag.p_value)}")
+        for tag in _tags(result)
+    )
+    return f"Stimulus {'; '.join(parts)}"
+
+
+def _tags(result: HopResult) -> tuple[Tag, ...]:
+    """An entry for each stimulus, also of a result that describes its only one by the plain fields."""
+    if len(result.tags) > 1 or result.stim_hz is None:
+        return result.tags
+    return (Tag(result.stim_hz, result.p_value, result.response, result.harmonics, result.driven),)
+
+
+def frequencies_text(freqs_hz: Iterable[float]) -> str:
+    *others, last = names = [f"{hz:.4g}" for hz in freqs_hz]
+    if len(names) > _MOST_LISTED:
+        return f"{len(names)} frequencies from {names[0]} to {last} Hz"
+    return f"{', '.join(others)} and {last} Hz" if others else f"{last} Hz"
 
 
 def _p_text(p_value: float) -> str:
@@ -61,19 +79,21 @@ def state_word(result: HopResult) -> str:
         return _STATE_WORDS[result.state]
     if result.stim_hz is None:
         return "NO STIMULUS"
-    return "NOT TESTED" if result.p_value is None else "NOT DETECTED"
+    return "NOT TESTED" if all(tag.p_value is None for tag in _tags(result)) else "NOT DETECTED"
 
 
-def verdict_text(result: HopResult) -> str:
-    """The meaning of `state_word`, as a sentence."""
+def verdict_text(result: HopResult, stimulus: str = "flicker") -> str:
+    """The meaning of `state_word`, as a sentence. `stimulus` is what the stimulus is called."""
     if result.state in _WHY_NO_VERDICT:
         return _WHY_NO_VERDICT[result.state]
-    if result.stim_hz is None:
-        return "No flicker is known to be on."
-    flicker = f"the {result.stim_hz:.4g} Hz flicker"
+    if not (tags := _tags(result)):
+        return f"No {stimulus} is known to be on."
+    tested = [tag for tag in tags if tag.p_value is not None]
+    meant = [tag for tag in tags if tag.entrained] or tested or tags
+    named = f"the {frequencies_text(tag.stim_hz for tag in meant)} {stimulus}"
     if result.state == "entrained":
-        return f"The brain follows {flicker}."
-    return f"No test of {flicker} so far." if result.p_value is None else f"No response to {flicker} is seen."
+        return f"The brain follows {named}."
+    return f"No response to {named} is seen." if tested else f"No test of {named} so far."
 
 
 def reason_text(result: HopResult, false_alarm_rate: float | None) -> str:
@@ -82,6 +102,11 @@ def reason_text(result: HopResult, false_alarm_rate: float | None) -> str:
         return "There is no verdict until that has passed."
     if result.stim_hz is None:
         return "Markers, an events table or the operator tell when it is."
+    if len(result.tags) > 1 and false_alarm_rate:
+        enter = state_thresholds(false_alarm_rate)[0]
+        return (
+            f"Each of the {len(result.tags)} stimuli has its own test, and is entrained from p < {enter:.2g}."
+        )
     if result.p_value is None:
         return "The test needs more clean signal, or a frequency that it can test."
     if false_alarm_rate is None:
@@ -141,7 +166,8 @@ def found_harmonics(result: HopResult) -> list[HarmonicResponse]:
     if result.driven is None:
         return []
     driven_hz = result.driven.freq_hz
-    nearest_first = sorted(result.harmonics, key=lambda harmonic: abs(harmonic.freq_hz - driven_hz))
+    harmonics = next((tag.harmonics for tag in result.tags if tag.entrained), result.harmonics)
+    nearest_first = sorted(harmonics, key=lambda harmonic: abs(harmonic.freq_hz - driven_hz))
     return nearest_first[:1] + [h for h in nearest_first[1:] if h.p_value < DRIVEN_P_VALUE]
 
 
@@ -161,6 +187,20 @@ def harmonic_texts(harmonic: HarmonicResponse, units: Mapping[str, str]) -> tupl
     )
 
 
+def tag_texts(tag: Tag, units: Mapping[str, str]) -> tuple[str, ...]:
+    """A tag's frequency, and its response's amplitude, SNR and p-value, as far as there are any."""
+    if tag.p_value is None or tag.leading is None:
+        return f"{tag.stim_hz:.4g}", "not tested"
+    _, amplitude, snr, _ = harmonic_texts(tag.leading, units)
+    size = f"{amplitude} {harmonic_suffix(tag.leading)}".rstrip() if tag.entrained else "not found"
+    return (
+        f"{tag.stim_hz:.4g}",
+        size,
+        snr * tag.entrained,
+        _p_text(tag.p_value).removeprefix("p ").removeprefix("= "),
+    )
+
+
 def response_text(result: HopResult, units: Mapping[str, str]) -> str:
     if found := found_harmonics(result):
         shown = found[0]
@@ -174,20 +214,21 @@ def response_text(result: HopResult, units: Mapping[str, str]) -> str:
         return "no verdict"
     if result.stim_hz is None:
         return "no stimulus"
-    return "not tested" if result.p_value is None else f"none found at {result.stim_hz:.4g} Hz"
+    tested_hz = [tag.stim_hz for tag in _tags(result) if tag.p_value is not None]
+    return f"none found at {frequencies_text(tested_hz)}" if tested_hz else "not tested"
 
 
 def why_no_response(result: HopResult) -> str:
     if result.state in ("artifact", "gap"):
         return _WHY_NO_VERDICT[result.state]
     if result.stim_hz is None:
-        return "No flicker is known to be on."
+        return "No stimulus is known to be on."
     if result.p_value is None:
         return "Too little clean data so far, or no harmonic that can be tested."
-    return "Nothing that is locked to the flicker stands out from the noise."
+    return "Nothing that is locked to the stimulus stands out from the noise."
 
 
-def harmonic_suffix(result: TrialResult | FrequencyResult) -> str:
+def harmonic_suffix(result: TrialResult | FrequencyResult | HarmonicResponse) -> str:
     """Names the harmonic whose SNR and amplitude the result gives, unless that is the first."""
     number = result.harmonic or 1
     return f"at {number}f" if number > 1 else ""
@@ -205,7 +246,8 @@ def _measures_text(result: TrialResult | FrequencyResult) -> str:
 
 
 def trial_text(trial: TrialResult) -> str:
-    return f"{trial.stim_hz:.4g} Hz {_measures_text(trial)}" + (f" ({trial.reason})" if trial.reason else "")
+    name = f"{trial.stim_hz:.4g} Hz" + f" ({trial.condition})" * bool(trial.condition)
+    return f"{name} {_measures_text(trial)}" + (f" ({trial.reason})" if trial.reason else "")
 
 
 def last_trial_text(trial: TrialResult, false_alarm_rate: float | None) -> str:
@@ -228,7 +270,10 @@ def disagreement_text(trial: TrialResult, was_entrained: bool | None) -> str:
 def condition_text(condition: FrequencyResult) -> str:
     trials = f"{condition.n_entrained} of {condition.n_trials} trials entrained"
     undecided = f", {condition.n_undecided} undecided" if condition.n_undecided else ""
-    return f"{condition.stim_hz:.4g} Hz {_measures_text(condition)}; {trials}{undecided}"
+    caution = (
+        f". Caution: {condition.caution}" if condition.caution and condition.verdict == "entrained" else ""
+    )
+    return f"{condition.name} {_measures_text(condition)}; {trials}{undecided}{caution}"
 
 
 def feedback_texts(feedback: Feedback, unit: str) -> dict[str, str]:

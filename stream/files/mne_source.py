@@ -71,6 +71,7 @@ class MneSource(FileSource):
             bad_spans=bad_spans(markers),
             epochs=epochs if self._raw is None and len(epochs) > 1 else (),
             has_exact_stamps=True,
+            mains_hz=info["line_freq"],
         )
         streams = [signal, text_spec("annotations", 2)][: 2 if markers else 1]
         lengths = [sum(segment.length for segment in self._segments), len(markers)][: len(streams)]

@@ -1,8 +1,10 @@
 """The BIDS tables that lie beside a recording: its events, channels, electrodes and participant."""
 
+import contextlib
+import json
 import re
 from dataclasses import replace
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from realtime_cpd.errors import InputError
 from realtime_cpd.settings import EngineSettings
@@ -35,27 +37,39 @@ def stem(path: Path) -> str:
     return Path(path.name.removesuffix(".gz")).stem
 
 
-def participant_of(path: Path) -> str | None:
-    """The BIDS label, such as sub-01, in a recording's name or folders."""
-    labels = re.findall(r"(?:^|[/_])(sub-[0-9A-Za-z]+)", path.as_posix())
+def entity_of(path: PurePath, key: str) -> str | None:
+    """The BIDS entity with this key, such as ses-pre for `ses`, in a recording's name or folders."""
+    labels = re.findall(rf"(?:^|[/_])({key}-[0-9A-Za-z]+)", path.as_posix())
     return labels[-1] if labels else None
 
 
-def sidecar(path: Path, kind: str) -> Path | None:
+def participant_of(path: Path) -> str | None:
+    return entity_of(path, "sub")
+
+
+def sidecar(path: Path, kind: str, ending: str = "tsv") -> Path | None:
     """The table of this kind for a recording: under its own name, or inherited as BIDS allows."""
     base = re.sub(r"([-_](raw|i?eeg|meg|epo|ave|split-\d+))+$", "", stem(path))
-    for name in (f"{base}_{kind}.tsv", f"{stem(path)}_{kind}.tsv"):
+    for name in (f"{base}_{kind}.{ending}", f"{stem(path)}_{kind}.{ending}"):
         if (path.parent / name).is_file():
             return path.parent / name
     entities = set(base.split("_"))
     for folder in _up_to_bids_root(path) or [path.parent] * base.startswith("sub-"):
         fitting = [
             table
-            for table in sorted(folder.glob(f"*_{kind}.tsv"))
+            for table in sorted(folder.glob(f"*_{kind}.{ending}"))
             if {part for part in table.stem.split("_")[:-1] if not part.startswith("space-")} <= entities
         ]
         if fitting:
             return max(fitting, key=lambda table: len(table.name))
+    return None
+
+
+def listed_mains_hz(recording: Path) -> float | None:
+    """PowerLineFrequency in the recording's JSON sidecar. None where that cannot be read."""
+    for path in filter(None, (sidecar(recording, kind, "json") for kind in ("eeg", "meg", "ieeg"))):
+        with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+            return float(json.loads(path.read_bytes())["PowerLineFrequency"])
     return None
 
 

@@ -28,7 +28,7 @@ _Event = tuple[float, list | Edge, bool]
 
 def survey_markers(source: FileSource, settings: Settings) -> TrainTracker:
     """A tracker that has seen and reviewed every marker. Its times are stamps, and not the run's."""
-    tracker = TrainTracker(settings.stimulus, learns_early=False, mains_hz=settings.engine.mains_hz)
+    tracker = TrainTracker(settings.stimulus, learns_early=False, engine=settings.engine)
     events = heapq.merge(_markers(source, settings), _edges(source, settings), key=lambda event: event[0])
     for time_s, event, flag in events:
         if isinstance(event, Edge):

@@ -8,7 +8,7 @@ from realtime_cpd.signals import Stimulus
 from stream.channels.naming import as_described
 from stream.channels.stream_choice import check_channel_names, choose_streams
 from stream.config.settings import with_changes
-from stream.files.sidecars import with_channel_tables, with_listed_alpha
+from stream.files.sidecars import listed_mains_hz, with_channel_tables, with_listed_alpha
 from stream.files.source import FileSource
 from stream.inputs.marker_survey import survey_markers
 from stream.stimulus.events import latest_by_onset, read_bad_spans, read_events
@@ -23,6 +23,9 @@ def describe_source(source: FileSource, has_sidecars: bool) -> None:
     check_channel_names(described, source.settings)
     if has_sidecars:
         described = [with_channel_tables(spec, source.path, source.warnings) for spec in described]
+        described = [
+            replace(spec, mains_hz=listed_mains_hz(source.path) or spec.mains_hz) for spec in described
+        ]
         source.settings = with_listed_alpha(source.settings, source.path, source.warnings)
     by_index = dict(zip(signals, described, strict=True))
     source.streams = tuple(by_index.get(index, spec) for index, spec in enumerate(source.streams))
@@ -70,12 +73,13 @@ def _choose_markers_or_table(source: FileSource, table: Path | None) -> None:
     except InputError as error:
         listed = []
         about_table.warn(f"The events table was not used: {error}.")
-    if table and listed and not survey.log.n_trains:
+    marked = _trains(latest_by_onset(survey.stimuli))
+    if table and listed and (not survey.log.n_trains or _adds_to(listed, marked)):
         source.settings = with_changes(settings, "stimulus", events=table)
         return
     if not survey.log.n_trains:
         notes += about_table.take()
-    if table and listed and not _agree(listed, _trains(latest_by_onset(survey.stimuli))):
+    if table and listed and not _agree(listed, marked):
         notes.append(f"The markers are used, though {table.name} gives other trains. --events chooses it.")
     if not survey.log.n_markers and (settings.stimulus.codes or settings.stimulus.duration_s):
         notes.append(
@@ -91,6 +95,14 @@ def _choose_markers_or_table(source: FileSource, table: Path | None) -> None:
 
 def _trains(stimuli: list[Stimulus]) -> list[Stimulus]:
     return [stimulus for stimulus in stimuli if stimulus.stim_hz]
+
+
+def _adds_to(listed: list[Stimulus], marked: list[Stimulus]) -> bool:
+    """Whether a table has the markers' trains, and also tells apart conditions that the markers do not."""
+    n_listed, n_marked = (
+        len({(own.stim_hz, own.condition) for own in trains}) for trains in (listed, marked)
+    )
+    return n_listed > n_marked and all(own.duration_s for own in listed) and _agree(listed, marked)
 
 
 def _agree(listed: list[Stimulus], marked: list[Stimulus]) -> bool:

@@ -1,8 +1,10 @@
 """What the product sees in a recording: its signals, markers and stimuli."""
 
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from realtime_cpd.schedule import Schedule
 from realtime_cpd.settings import MIN_SFREQ
 from realtime_cpd.signals import Channel, SensorType, Stimulus, channels_by_type
 from stream.channels.selection import ChannelSelection, channel_names, select_channels
@@ -89,11 +91,14 @@ def _read_through(source: FileSource, summary: Summary) -> list[ChannelSelection
 
 
 def _trains(stimuli: list[Stimulus]) -> list[Stimulus]:
-    """The stimuli that flicker, each ended by the next at the latest."""
-    trains = []
-    for stimulus, following in zip(stimuli, [*stimuli[1:], None], strict=False):
-        limits = [stimulus.duration_s] if stimulus.duration_s else []
-        limits += [following.onset_s - stimulus.onset_s] if following else []
-        if stimulus.stim_hz:
-            trains.append(Stimulus(stimulus.onset_s, stimulus.stim_hz, min(limits, default=None)))
-    return trains
+    """A stimulus for each train, with its true duration. One that never ends has none."""
+    return [
+        Stimulus(
+            train.onset_s,
+            train.stim_hz,
+            round(train.end_s - train.onset_s, 9) if train.end_s < math.inf else None,
+            condition=train.condition,
+            joins=train.tag > 0,
+        )
+        for train in Schedule(stimuli).trains
+    ]

@@ -9,11 +9,13 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from realtime_cpd.bands import near_mains
 from realtime_cpd.errors import InputError
 from realtime_cpd.offline.dipoles import with_dipoles
 from realtime_cpd.offline.options import AnalysisOptions
 from realtime_cpd.offline.pipeline import analyze_signals
 from realtime_cpd.offline.results import Analysis
+from realtime_cpd.preprocessing.mains import Mains
 from realtime_cpd.rhythm_summary import RhythmAverager, RhythmSummary
 from stream.config.keywords import PathLike, keyword_settings
 from stream.config.settings import Settings, with_changes, with_reference
@@ -49,7 +51,8 @@ def analyze(
         A settings file.
     **keywords
         Those of `replay`, such as `stim_freq=10`, `events=table` or `channels=["O1", "O2"]`, and the fields
-        of `AnalysisOptions`, such as `rank=3`.
+        of `AnalysisOptions`, such as `rank=3`. `events` may also be MNE's events array, with its `event_id`.
+        Then `stim_freq` or `codes` gives the events' frequencies, and `stim_duration` their length.
 
     Returns
     -------
@@ -61,7 +64,7 @@ def analyze(
     }
     options = replace(options or AnalysisOptions(), **own)
     if settings is None:
-        with keyword_settings(config, keywords) as settings:
+        with keyword_settings(config, keywords, recording) as settings:
             return _analyze(recording, settings, options)
     if keywords or config is not None:
         extra = next(iter(keywords), "config")
@@ -74,7 +77,9 @@ def _analyze(recording: Any, settings: Settings, options: AnalysisOptions) -> An
     loaded = load_recording(recording, settings).without_bad_spans()
     has_trials = options.use_events and any(stimulus.stim_hz for stimulus in loaded.stimuli)
     try:
-        ledger, rhythms, notes = _run_engine(recording, settings, options.start_s, options.stop_s or math.inf)
+        ledger, rhythms, notes, mains = _run_engine(
+            recording, settings, options.start_s, options.stop_s or math.inf
+        )
         if not has_trials:  # The engine's verdicts and warnings are about trains.
             ledger, notes = TrialLedger(), []
     except InputError as error:
@@ -82,12 +87,17 @@ def _analyze(recording: Any, settings: Settings, options: AnalysisOptions) -> An
             raise
         # The decomposition takes some recordings that the engine refuses.
         ledger, rhythms, notes = TrialLedger(), {}, [f"Alpha and theta were not measured: {error}."]
+        mains = Mains(loaded.settings.engine.mains_hz)
+    stims_hz = [stimulus.stim_hz for stimulus in loaded.stimuli if stimulus.stim_hz]
+    notched_hz = mains.notched_hz + tuple(
+        hz for hz in mains.possible_hz if not near_mains(stims_hz, [hz]).any()
+    )
     analysis = analyze_signals(
         loaded.signals,
         loaded.samples,
         loaded.times,
         loaded.stimuli,
-        loaded.settings.engine,
+        loaded.settings.engine.model_copy(update={"mains_hz": notched_hz}),
         options,
         ledger.trials,
         ledger.frequencies,
@@ -102,8 +112,8 @@ def _analyze(recording: Any, settings: Settings, options: AnalysisOptions) -> An
 
 def _run_engine(
     recording: Any, settings: Settings, start_s: float, stop_s: float
-) -> tuple[TrialLedger, dict[str, RhythmSummary], list[str]]:
-    """Return the trials, the summaries of alpha and theta, and the warnings of a replay of this stretch.
+) -> tuple[TrialLedger, dict[str, RhythmSummary], list[str], Mains]:
+    """Return the trials, alpha and theta, the warnings and the mains of a replay of this stretch.
 
     Only about one window a second is decomposed. Trains outside the stretch are skipped.
     """
@@ -139,7 +149,8 @@ def _run_engine(
         take_pending()
         pipeline.finish()
         pipeline.take_news()
-    return pipeline.ledger, rhythms.summaries(), warnings
+    mains = pipeline.engine.mains if pipeline.engine else Mains(settings.engine.mains_hz)
+    return pipeline.ledger, rhythms.summaries(), warnings, mains
 
 
 def _mne_info(recording: Any, settings: Settings) -> Any:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from realtime_cpd.condition_results import FrequencyResult
 from realtime_cpd.errors import InputError
 from realtime_cpd.results import RHYTHM_MEASURES, Component, HopResult, TrialResult
+from stream.sinks.records import tag_record
 from stream.sinks.trial_tables import condition_row, trial_row
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ _DTYPES = {
     **dict.fromkeys(("_id", "harmonic", "_n", "_trials", "_entrained", "_undecided"), "Int64"),
     **dict.fromkeys(("_recruited", "_is_component", "_locked", "_present"), "boolean"),
 }
-_TEXTS = ("state", "label", "bad_channels", "verdict", "unit", "reason")
+_TEXTS = ("state", "label", "bad_channels", "verdict", "unit", "reason", "condition", "caution")
 
 
 def to_dataframe(results: Iterable[Any]) -> "pandas.DataFrame":
@@ -88,6 +89,8 @@ def _hop_row(result: HopResult) -> Row:
     row["bad_channels"] = ", ".join(result.bad_channels)
     for name, rhythm in result.rhythms.items():
         row |= _cells(f"{name}_", rhythm, RHYTHM_MEASURES)
+    for number, tag in enumerate(result.tags, start=1):
+        row |= {f"tag{number}_{name}": value for name, value in tag_record(tag).items()}
     return row
 
 

@@ -95,14 +95,14 @@ def replay(path: PathLike | Any, *, config: PathLike | None = None, **settings: 
     **settings
         The command's options, which override the file: `stim_freq=10`, `channels=["O1", "O2"]`, `window=2`.
         `events` is a path or a data frame, with `onset` and `duration` in seconds from the first sample,
-        and `stim_hz`.
+        and `stim_hz`. It may also be MNE's events array, as for `analyze`.
 
     Returns
     -------
     Results
         A `HopResult` for each hop. Bad input raises `InputError`, and doubtful input warns.
     """
-    with keyword_settings(config, settings) as loaded:
+    with keyword_settings(config, settings, path) as loaded:
         source = as_source(path, loaded)
         if obstacle := replay_obstacle(source, loaded):
             raise InputError(obstacle)

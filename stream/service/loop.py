@@ -93,7 +93,10 @@ class Loop(ABC):
     def _announce_start(self, pipeline: Pipeline) -> None:
         if pipeline.engine and not self._has_started:
             self._has_started = True
-            self._outputs.emit(replace(self._started(pipeline), mains_hz=pipeline.engine.settings.mains_hz))
+            engine = pipeline.engine.settings
+            self._outputs.emit(
+                replace(self._started(pipeline), mains_hz=engine.mains_hz, modality=engine.modality)
+            )
             gc.freeze()  # What exists now is never searched for garbage again, which would take a hop's time.
 
     def _step(self, pipeline: Pipeline) -> None:

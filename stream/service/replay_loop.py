@@ -103,7 +103,7 @@ class ReplayLoop(Loop):
         while pipeline.pending_hops and len(results) < _MAX_AT_ONCE and not self._is_over(pipeline):
             results.append(pipeline.step())
         for result in results:
-            stamp, shown = self._stamp(pipeline, result), (result.state, result.stim_hz, result.bad_channels)
+            stamp, shown = self._stamp(pipeline, result), (result.summary, result.bad_channels)
             if self._job.shows_every_hop or shown != self._shown or result is results[-1]:
                 self._outputs.emit_result(result, stamp)
             else:

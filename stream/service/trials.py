@@ -6,6 +6,7 @@ from realtime_cpd.condition_results import FrequencyResult
 from realtime_cpd.effects.tally import TrialTally
 from realtime_cpd.live.engine import Engine
 from realtime_cpd.results import TrialResult
+from realtime_cpd.schedule import TrainKey
 from stream.feed.messages import Tally
 
 
@@ -17,8 +18,8 @@ class TrialLedger:
 
     def __init__(self, gives_tallies: bool = True) -> None:
         self._gives_tallies = gives_tallies
-        self._trials: dict[float, TrialResult] = {}
-        self._transitions: set[tuple[float, bool]] = set()  # those met again after a seek count once
+        self._trials: dict[TrainKey, TrialResult] = {}
+        self._transitions: set[tuple[TrainKey, bool]] = set()  # those met again after a seek count once
         self._tally: TrialTally | None = None
 
     @property
@@ -40,9 +41,7 @@ class TrialLedger:
             for trial in trials:
                 tally.add_trial(trial)
             for transition in transitions:
-                if (
-                    key := (round(transition.train.onset_s, 3), transition.is_onset)
-                ) not in self._transitions:
+                if (key := (transition.train.key, transition.is_onset)) not in self._transitions:
                     self._transitions.add(key)
                     tally.add_transition(transition)
             is_news = trials or not all(transition.is_onset for transition in transitions)
@@ -51,7 +50,7 @@ class TrialLedger:
         return trials, add
 
     def _admit(self, trial: TrialResult) -> bool:
-        known = self._trials.get(onset_s := round(trial.onset_s, 3))
+        known = self._trials.get(trial.key)
         if is_new := known is None or (known.verdict == "undecided" and trial.reason != "skipped"):
-            self._trials[onset_s] = trial
+            self._trials[trial.key] = trial
         return is_new

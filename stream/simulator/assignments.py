@@ -17,6 +17,17 @@ def parse_traits(assignments: Iterable[str]) -> Traits:
     return _build(Traits, dict(map(_split, assignments)))
 
 
+def parse_conditions(assignments: Iterable[str]) -> dict[str, float]:
+    """Each label with its factor on the response, from text such as `attended=1.3`."""
+    gains = dict(map(_split, assignments))
+    for label, gain in gains.items():
+        if not (label.isprintable() and label and type(gain) in (int, float) and 0 <= gain <= 100):
+            raise InputError(
+                f"the condition {label!r} cannot have the gain {gain!r}: write it as attended=1.3"
+            )
+    return gains
+
+
 def parse_faults(assignments: Iterable[str]) -> dict[str, Faults]:
     """A fault that names no stream is the EEG's."""
     by_stream: dict[str, dict[str, Any]] = {}

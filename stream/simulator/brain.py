@@ -1,5 +1,6 @@
 """The dipoles' time courses: background, rhythms, and a flicker response (evoked part plus resonance)."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -69,6 +70,17 @@ def respond(flicker: FlashTrain, traits: Traits, times_s: np.ndarray, highest_hz
     return gain * np.column_stack([evoked[:, 0], resonant.sum(1), evoked[:, 1:].sum(1)])
 
 
+def _intermodulation(
+    one: FlashTrain, other: FlashTrain, times_s: np.ndarray, highest_hz: float
+) -> np.ndarray:
+    """The analytic signal (time,) of unit lines at two lights' sum and difference, while both are on."""
+    onset_s, offset_s = max(one.onset_s, other.onset_s), min(one.offset_s, other.offset_s)
+    freqs_hz = np.array([one.true_hz + other.true_hz, abs(one.true_hz - other.true_hz)])
+    elapsed_s = times_s - onset_s - _LATENCY_S
+    waves = np.exp(2j * np.pi * np.outer(elapsed_s, freqs_hz[freqs_hz < highest_hz])).sum(axis=1)
+    return waves * (elapsed_s > 0) * (elapsed_s < offset_s - onset_s)
+
+
 class Brain:
     """Nothing in it reaches `highest_hz`, as behind an amplifier's anti-alias filter."""
 
@@ -118,6 +130,10 @@ class Brain:
         for flicker in self.flickers:
             if flicker.onset_s < times_s[-1]:
                 total += respond(flicker, self.traits, times_s, self._highest_hz)
+        for one, other in itertools.combinations(self.flickers if self.traits.intermodulation_uv else (), 2):
+            total[:, 2] += self.traits.intermodulation_uv * _intermodulation(
+                one, other, times_s, self._highest_hz
+            )
         attention = self._attention.at(times_s)
         return total * np.exp(
             _ATTENTION_MODULATION * attention[:, :1] + 1j * _RESPONSE_JITTER_RAD * attention[:, 1:]

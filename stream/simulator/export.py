@@ -41,10 +41,15 @@ def write_recording(scenario: Scenario, folder: Path) -> tuple[Path, Path, Path]
         # The last train ends with the recording, as its annotation does.
         lengths_s = [min(train.duration_s or 0, duration_s - train.onset_s) for train in source.stimuli]
         rows = [
-            f"{train.onset_s:.6f}\t{length_s:.6f}\t{train.stim_hz}\n"
+            (f"{train.onset_s:.6f}", f"{length_s:.6f}", str(train.stim_hz), train.condition or "")
             for train, length_s in zip(source.stimuli, lengths_s, strict=True)
         ]
-        paths[1].write_text("onset\tduration\tstim_hz\n" + "".join(rows), encoding="utf-8")
+        n_columns = 4 if scenario.schedule.conditions else 3
+        lines = (
+            "\t".join(row[:n_columns]) + "\n"
+            for row in [("onset", "duration", "stim_hz", "trial_type"), *rows]
+        )
+        paths[1].write_text("".join(lines), encoding="utf-8")
         paths[2].write_text(json.dumps(_truth(scenario, source.participant), indent=1), encoding="utf-8")
     except OSError as error:
         raise InputError(f"cannot write to {folder} ({error}): choose another folder with --out") from error

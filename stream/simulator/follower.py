@@ -76,13 +76,16 @@ def obey(participant: Participant, marker: str, time_s: float, eyes_open_uv: flo
         participant.set_learnt_gains(
             *(_number(fields.get(key)) or 1.0 for key in ("alpha_gain", "theta_gain"))
         )
-    stim_hz, phase, duration_s = (_number(fields.get(key)) for key in ("stim_hz", "phase", "duration"))
-    if fields.get("event") == "stim_on" and stim_hz is not None and stim_hz > 0:
+    phase, duration_s = (_number(fields.get(key)) for key in ("phase", "duration"))
+    named = fields.get("stim_hz")
+    tags_hz = [hz for hz in map(_number, named if isinstance(named, list) else [named]) if hz and hz > 0]
+    if fields.get("event") == "stim_on":
         duration_s = None if duration_s is None else max(duration_s, 0.0)
         contrast = _number(fields.get("contrast")) or 1.0
-        participant.set_stimulus(
-            stim_hz, phase or 0.0, onset_s=time_s, duration_s=duration_s, contrast=contrast
-        )
+        for tag, stim_hz in enumerate(tags_hz):
+            participant.set_stimulus(
+                stim_hz, phase or 0.0, onset_s=time_s, duration_s=duration_s, contrast=contrast, joins=tag > 0
+            )
     elif fields.get("event") == "stim_off":
         participant.set_stimulus(None, onset_s=time_s)
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from realtime_cpd.errors import InputError
-from realtime_cpd.signals import Signal
+from realtime_cpd.signals import Signal, Stimulus
 from stream.simulator import head
 from stream.simulator.artifacts import Artifact, ArtifactKind, Artifacts, SteadyNoise
 from stream.simulator.brain import Brain, FlashTrain
@@ -125,14 +125,16 @@ class Participant:
         onset_s: float | None = None,
         duration_s: float | None = None,
         contrast: float = 1.0,
+        joins: bool = False,
     ) -> None:
         """The light follows sin(2 pi stim_hz t + phase) from now or from `onset_s`. None turns it off.
 
         An onset in the recent past keeps its phase, but samples that were handed out stay as they were.
+        A light that `joins` is shown together with those that are on. Any other ends them.
         """
         onset_s = self.time_s if onset_s is None else onset_s
-        if self.flickers and self.flickers[-1].offset_s > onset_s:
-            running = self.flickers.pop()
+        for running in () if joins else [own for own in self._brain.flickers if own.offset_s > onset_s]:
+            self.flickers.remove(running)
             self._brain.flickers = [flicker for flicker in self._brain.flickers if flicker is not running]
             if running.onset_s < onset_s:
                 self._add(replace(running, offset_s=onset_s))
@@ -140,6 +142,16 @@ class Participant:
             offset_s = math.inf if duration_s is None else onset_s + duration_s
             true_hz = stim_hz * (1 + self.traits.stimulator_error)
             self._add(FlashTrain(onset_s, offset_s, stim_hz, true_hz, phase, contrast))
+
+    def see(self, stimulus: Stimulus, contrast: float = 1.0) -> None:
+        """The same for a `Stimulus`. The response grows in proportion to the `contrast`."""
+        self.set_stimulus(
+            stimulus.stim_hz,
+            onset_s=stimulus.onset_s,
+            duration_s=stimulus.duration_s,
+            contrast=contrast,
+            joins=stimulus.joins,
+        )
 
     def set_alpha(self, alpha_uv: float) -> None:
         """Change the size of alpha from now on, as closing the eyes or neurofeedback does."""

@@ -2,12 +2,13 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
 from realtime_cpd.errors import InputError
-from realtime_cpd.signals import Stimulus
+from realtime_cpd.schedule import MAX_TAGS
+from realtime_cpd.signals import Stimulus, shown_together
 from stream.simulator.faults import Faults
 from stream.simulator.participant import Participant
 from stream.simulator.sensors import preset_signals
@@ -18,16 +19,25 @@ MarkerStyle = Literal["json", "text", "flashes", "none"]
 
 @dataclass(frozen=True)
 class TrainPlan:
-    """`trains_each` trains at each frequency in turn, without end. No frequencies give a resting run."""
+    """`trains_each` trains at each frequency in turn, without end. No frequencies give a resting run.
 
-    freqs_hz: tuple[float, ...] = (10.0, 12.0, 5.5, 8.0)
+    An entry of `freqs_hz` that holds several shows them together, for `n_flashes` of the first. `conditions`
+    are labels, each with a factor on the response. Every train is shown once in each.
+    """
+
+    freqs_hz: tuple[float | tuple[float, ...], ...] = (10.0, 12.0, 5.5, 8.0)
     trains_each: int = 1
     n_flashes: int = 40
     rest_s: float = 4.0
     first_onset_s: float = 5.0
+    conditions: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for freq_hz in self.freqs_hz:
+        if any(len(set(tags_hz)) != len(tags_hz) or len(tags_hz) > MAX_TAGS for tags_hz in self._tags_hz):
+            raise InputError(
+                f"lights that are shown together need different frequencies, and {MAX_TAGS} at most"
+            )
+        for freq_hz in itertools.chain(*self._tags_hz):
             if not 0.5 <= freq_hz <= 100:
                 raise InputError(f"the light cannot flicker at {freq_hz:g} Hz: give 0.5 to 100 Hz")
         if self.trains_each < 1 or self.n_flashes < 1:
@@ -36,11 +46,15 @@ class TrainPlan:
             raise InputError("the rests before and between the trains must last 0 s or more")
 
     def trains(self) -> Iterator[Stimulus]:
-        onset_s = self.first_onset_s
-        for freq_hz in itertools.cycle(self.freqs_hz):
-            for _ in range(self.trains_each):
-                yield Stimulus(onset_s, freq_hz, self.n_flashes / freq_hz)
-                onset_s += self.n_flashes / freq_hz + self.rest_s
+        onset_s, labels = self.first_onset_s, [*self.conditions] or [""]
+        for tags_hz in itertools.cycle(self._tags_hz):
+            for label in self.trains_each * labels:
+                yield from shown_together(onset_s, tags_hz, self.n_flashes / tags_hz[0], label or None)
+                onset_s += self.n_flashes / tags_hz[0] + self.rest_s
+
+    @property
+    def _tags_hz(self) -> list[tuple[float, ...]]:
+        return [entry if isinstance(entry, tuple) else (entry,) for entry in self.freqs_hz]
 
 
 @dataclass(frozen=True)

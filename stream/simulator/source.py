@@ -78,10 +78,11 @@ class SimulatedSource:
 
     def _begin_trains(self, now_s: float) -> None:
         while (train := self._next_train) and train.onset_s < now_s:
-            self.participant.set_stimulus(train.stim_hz, onset_s=train.onset_s, duration_s=train.duration_s)
+            self.participant.see(train, self._scenario.schedule.conditions.get(train.condition or "", 1.0))
             self.stimuli.append(train)
             true_hz = self.participant.flickers[-1].true_hz
-            self._markers.extend(_train_markers(train, true_hz, self._scenario.marker_style))
+            markers = _train_markers(train, true_hz, self._scenario.marker_style)
+            self._markers = deque(sorted(dict.fromkeys([*self._markers, *markers]), key=lambda own: own[0]))
             self._next_train = next(self._trains, None)
 
     def _signal_packets(self, step_s: float) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -109,5 +110,8 @@ def _train_markers(train: Stimulus, true_hz: float, style: MarkerStyle) -> list[
     if style == "text":
         return [(train.onset_s, f"PHOTO {train.stim_hz:g}Hz"), (offset_s, "PHOTO OFF")]
     if style == "json":
-        return [(train.onset_s, train_marker(train.stim_hz, train.duration_s)), (offset_s, stop_marker())]
+        return [
+            (train.onset_s, train_marker(train.stim_hz, train.duration_s, train.condition)),
+            (offset_s, stop_marker()),
+        ]
     return []

@@ -51,6 +51,8 @@ class Traits:
     """Root mean square of 3 to 8 Hz noise on the reference electrode, which every EEG channel shares."""
     eye_movements_uv: float = 0.0
     """Root mean square, at the eyes, of slow horizontal and of slow vertical eye movements."""
+    intermodulation_uv: float = 0.0
+    """Amplitude at the sum and the difference of the frequencies of two lights that are on together."""
 
     def __post_init__(self) -> None:
         for field in fields(self):

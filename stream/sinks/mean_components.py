@@ -58,7 +58,9 @@ class ComponentMeans:
             return
         for component in result.components:
             is_response = component.label in ("fundamental", "harmonic")
-            stim_hz = result.stim_hz if is_response else None
+            stim_hz = (
+                next((t.stim_hz for t in result.tags if t.entrained), result.stim_hz) if is_response else None
+            )
             key = (
                 component.label,
                 stim_hz and matching_frequency(stim_hz, (hz for _, hz in self._sums if hz)),

@@ -9,8 +9,10 @@ from pythonosc.osc_message_builder import OscMessageBuilder
 
 from realtime_cpd.errors import InputError
 from realtime_cpd.results import HopResult, QuickFeedback
+from realtime_cpd.schedule import MAX_TAGS
 from stream.sinks.lsl_feedback import feedback_channels, feedback_values
 from stream.sinks.lsl_results import FEATURES, feature_values
+from stream.sinks.records import TAG_FIELDS
 from stream.text.warning_log import WarningLog
 
 _LARGEST_FLOAT32 = 3.4e38
@@ -25,7 +27,7 @@ class OscSender:
     def __init__(self, target: str, prefix: str, unbundled: bool = False) -> None:
         self._target, self._unbundled = target, unbundled
         self._root = "/" + re.sub(r"[^A-Za-z0-9_.-]", "_", prefix)  # OSC reserves most other characters.
-        self._warnings = WarningLog()
+        self._warnings, self._n_tags = WarningLog(), 1
         host, _, port = target.rpartition(":")
         try:
             # Looked up once, and as IPv4: "localhost" may mean ::1 first, where few receivers listen.
@@ -38,7 +40,10 @@ class OscSender:
         self._socket.setblocking(False)
 
     def publish(self, result: HopResult) -> None:
-        self._send({"time": result.time, **dict(zip(FEATURES, feature_values(result), strict=True))})
+        """The features of tags that the run has not had so far are left out, which keeps the bundle small."""
+        self._n_tags = min(MAX_TAGS, max(self._n_tags, len(result.tags)))
+        names = FEATURES[: len(FEATURES) - (MAX_TAGS - self._n_tags) * len(TAG_FIELDS)]
+        self._send({"time": result.time, **dict(zip(names, feature_values(result), strict=False))})
 
     def publish_feedback(self, quick: QuickFeedback) -> None:
         names = (f"feedback/{name}" for name in ("time", *feedback_channels(len(quick.feedback.bands))))

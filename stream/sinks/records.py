@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from realtime_cpd.results import RHYTHM_MEASURES, AlphaPeak, Component, HopResult, TrainAverage
+from realtime_cpd.results import RHYTHM_MEASURES, AlphaPeak, Component, HopResult, Tag, TrainAverage
 from realtime_cpd.signals import Channel, Signal
 
 SCHEMA = 1
 _COMPONENT_FIELDS = ("id", "label", "freq_hz", "recruited", "weight", "alpha_fraction")
 _HARMONIC_FIELDS = ("harmonic", "freq_hz", "p_value", "amplitude", "snr_db", "phase")
+TAG_FIELDS = ("stim_hz", "entrained", "p_value", "harmonic", "amplitude", "snr_db", "phase")
 
 # The usual types come first, as `plain` sees some hundred values a hop.
 _FLOATS, _EXACT, _SEQUENCES, _MAPPINGS = (
@@ -64,8 +65,18 @@ def window_record(result: HopResult) -> dict[str, Any]:
         "intrinsic": [_fields(component, *_COMPONENT_FIELDS) for component in result.intrinsic],
         "harmonics": [_fields(harmonic, *_HARMONIC_FIELDS) for harmonic in result.harmonics],
         "rhythms": {name: _fields(rhythm, *RHYTHM_MEASURES) for name, rhythm in result.rhythms.items()},
+        "tags": [tag_record(tag) for tag in result.tags],
     }
     return {"time": round(float(result.time), 6), **plain(record)}
+
+
+def tag_record(tag: Tag) -> dict[str, Any]:
+    """One stimulus's `TAG_FIELDS`. The measures are its leading harmonic's, in the first sensor type."""
+    line = tag.leading
+    measures = (
+        (line.harmonic, next(iter(line.amplitude.values())), line.snr_db, line.phase) if line else [None] * 4
+    )
+    return dict(zip(TAG_FIELDS, (tag.stim_hz, tag.entrained, tag.p_value, *measures), strict=True))
 
 
 def train_record(average: TrainAverage) -> dict[str, Any]:
@@ -91,7 +102,13 @@ def read_signal(record: Mapping[str, Any]) -> Signal:
         rebuild(Channel, {**channel, "position": channel["position"] and tuple(channel["position"])})
         for channel in record["channels"]
     )
-    return Signal(record["sfreq"], tuple(channels), tuple(record.get("eog", ())), record.get("reference", ""))
+    return Signal(
+        record["sfreq"],
+        tuple(channels),
+        tuple(record.get("eog", ())),
+        record.get("reference", ""),
+        record.get("mains_hz"),
+    )
 
 
 def rebuild(kind: Any, record: Mapping[str, Any], *arrays: str) -> Any:

@@ -15,6 +15,7 @@ from typing import Any
 from realtime_cpd.condition_results import FrequencyResult
 from realtime_cpd.results import AlphaPeak, HopResult, TrainAverage, TrialResult
 from realtime_cpd.rhythm_summary import RhythmAverager
+from realtime_cpd.schedule import TrainKey
 from stream.config.settings import Settings
 from stream.config.settings_file import dump_settings
 from stream.feed.messages import ActionTaken, Health, Notice, Started, Tally, Update
@@ -50,12 +51,13 @@ class RunWriter:
         self._has_data = False
         self._actions: set[ActionTaken] = set()
         self._means, self._rhythms = ComponentMeans(), RhythmAverager()
-        self._last_window_s = self._last_onset_s = -math.inf
+        self._last_window_s = -math.inf
+        self._averaged: set[tuple[float, float]] = set()  # the trains' onsets and frequencies
         self._thread = ThreadPoolExecutor(1, "run summary")
         self._summary_at = math.inf
         self._waiting_summary: Future[None] | None = None
         self._unsaved: set[str] = set()
-        self._trials: dict[float, trial_tables.Row] = {}
+        self._trials: dict[TrainKey, trial_tables.Row] = {}
         self._frequencies: tuple[FrequencyResult, ...] = ()
         self._versions = _versions()
         self._started: Started | None = None
@@ -90,15 +92,15 @@ class RunWriter:
                 self._files[run_folder.WINDOWS].write(json_line(window_record(update)))
                 self._means.add(update)
                 self._rhythms.add(update)
-            case TrainAverage() if update.onset_s > self._last_onset_s:
-                self._last_onset_s = update.onset_s
+            case TrainAverage() if (key := (round(update.onset_s, 3), update.stim_hz)) not in self._averaged:
+                self._averaged.add(key)
                 self._files[run_folder.TRAINS].write(json_line(train_record(update)))
             case Started() if self._started is None:
                 self._has_data, self._started, self._summary_at = True, update, 0.0
                 self._started_at = datetime.now().astimezone().isoformat(timespec="seconds")
                 self._thread.submit(self._write_tables, [], ())
             case TrialResult():
-                self._trials[round(update.onset_s, 3)] = trial_tables.trial_row(update)
+                self._trials[update.key] = trial_tables.trial_row(update)
             case Tally():
                 self._frequencies, self._summary_at = update.conditions, 0.0
                 self._thread.submit(self._write_tables, self._trial_rows(), self._frequencies)

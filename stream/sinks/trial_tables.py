@@ -26,6 +26,13 @@ _VERDICT = {
     "unit": "Unit of the first sensor type; a.u. where the source declares none.",
     "response_hz": "Measured stimulation frequency in Hz.",
 }
+_LABELS = {
+    "condition": "The user's label: the events table's trial_type, or the marker's condition.",
+    "caution": "Says so where another stimulus that was shown at the same time can cause this response.",
+}
+# The intermodulation terms of two stimuli that were shown together, and what is given of each.
+INTERMODULATION = ("sum", "difference")
+_TERM_MEASURES = {"hz": "stim_hz", **{name: name for name in ("verdict", "p_value", "snr_db", "amplitude")}}
 TRIAL_COLUMNS = {
     "onset": "Onset of the train in seconds from the first sample.",
     "duration": "Length of the train in seconds.",
@@ -33,6 +40,14 @@ TRIAL_COLUMNS = {
     "reason": "Why the trial is undecided.",
     "h1_amplitude": "Amplitude in unit at the stimulation frequency itself.",
     "harmonic": _LEADING,
+    **_LABELS,
+    "h2_amplitude": "Amplitude in unit at twice the stimulation frequency.",
+    "h3_amplitude": "Amplitude in unit at three times the stimulation frequency.",
+    **{
+        f"{term}_{column}": f"As {name}, for the {term} of the frequencies of two stimuli shown together."
+        for term in INTERMODULATION
+        for column, name in _TERM_MEASURES.items()
+    },
 }
 _HARMONIC_MEASURES = {
     "p_value": "Unadjusted p-value",
@@ -54,14 +69,14 @@ _INTERVAL = {
 }
 CONDITION_COLUMNS = {
     **_VERDICT,
-    "p_value": "As for a trial, from all of them, and adjusted for the frequencies tested (Holm).",
-    "n_trials": "Trains at this frequency.",
+    "p_value": "As for a trial, from all of them, and adjusted for the rows of this recording (Holm).",
+    "n_trials": "Trains at this frequency, in this condition.",
     "n_entrained": "Trains with the verdict entrained.",
     "n_undecided": "Trains that could not be judged.",
     "itc": "Inter-trial phase coherence of the leading harmonic, 0 to 1. Chance is near 0.9 / sqrt(trials).",
     "phase_locked": "Whether the phase test finds one phase at every onset. n/a with fewer than five trials.",
     "harmonic": _LEADING,
-    "p_unadjusted": "p_value before the adjustment for the other frequencies.",
+    "p_unadjusted": "p_value before the adjustment for the other rows.",
     "amplitude_error": "Standard error of amplitude over trials.",
     **{
         f"h{n}_{name}": f"{text} at {n} times the stimulation frequency."
@@ -77,24 +92,19 @@ CONDITION_COLUMNS = {
         for name, about in EFFECTS.items()
         for end, text in {"": about, **_INTERVAL}.items()
     },
+    **_LABELS,
 }
 
 
 def trial_row(trial: TrialResult) -> Row:
     """A row of trials.tsv."""
-    fundamental = (
-        value for line in trial.harmonics if line.harmonic == 1 for value in line.amplitude.values()
-    )
+    row = {name: getattr(trial, name, None) for name in TRIAL_COLUMNS} | {"unit": trial.unit or None}
+    for line in (line for line in trial.harmonics if f"h{line.harmonic}_amplitude" in row):
+        row[f"h{line.harmonic}_amplitude"] = next(iter(line.amplitude.values()), None)
+    for term, found in zip(INTERMODULATION, trial.intermodulation, strict=False):
+        row |= {f"{term}_{column}": getattr(found, name) for column, name in _TERM_MEASURES.items()}
     times = {"onset": round(float(trial.onset_s), 6), "duration": round(float(trial.duration_s), 6)}
-    return (
-        times
-        | plain({name: getattr(trial, name) for name in (*_VERDICT, "reason")})
-        | {
-            "unit": trial.unit or None,
-            "h1_amplitude": plain(next(fundamental, None)),
-            "harmonic": trial.harmonic,
-        }
-    )
+    return dict(plain(row)) | times
 
 
 def condition_row(result: FrequencyResult) -> Row:
@@ -123,11 +133,17 @@ def read_estimate(row: Mapping[str, Any], name: str) -> Estimate | None:
 
 
 def write_trial_tables(
-    folder: Path, trials: Iterable[Row], conditions: Iterable[Row], leading: Mapping[str, str] | None = None
+    folder: Path,
+    trials: Iterable[Row],
+    conditions: Iterable[Row],
+    leading: Mapping[str, str] | None = None,
+    trailing: Mapping[str, str] | None = None,
 ) -> None:
-    """Both tables with their sidecars. `leading` describes the columns that a study puts first."""
+    """Both tables with their sidecars. `leading` and `trailing` describe the columns that a study adds."""
     for name, columns, rows in ((TRIALS, TRIAL_COLUMNS, trials), (CONDITIONS, CONDITION_COLUMNS, conditions)):
-        write_table(folder / name, {**(leading or {}), **columns}, rows, VERSION, digits=12)
+        write_table(
+            folder / name, {**(leading or {}), **columns, **(trailing or {})}, rows, VERSION, digits=12
+        )
 
 
 def read_frequency(record: Mapping[str, Any]) -> FrequencyResult:

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-_RANGE_BLOCK_S = 5.0
+_RANGE_BLOCK_S, _BRIGHTNESS_BLOCK_S = 5.0, 0.25
 _LOW, _HIGH = 0.3, 0.7
 _DAWN_RATIO = 4.0
 # A backlight that is pulsed at 200 Hz or more is dark for less than this, and flicker at 85 Hz for longer.
@@ -61,6 +61,33 @@ class Photodiode:
             spans.append(high - low)
             levels.append((x - low) / np.maximum(spans[-1], np.finfo(float).tiny))
         return np.concatenate(levels), np.concatenate(spans)
+
+
+class Brightness:
+    """Tells light from the hum that a dark sensor picks up, by the range of values in each quarter second."""
+
+    def __init__(self) -> None:
+        self._block: float | None = None
+        self._low, self._high = np.inf, -np.inf
+        self._narrowest, self._widest = np.inf, 0.0
+        self._is_whole = self._is_bright = False
+
+    def of(self, times: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """For each sample: whether the block before its own ranged far wider than the quietest so far."""
+        blocks, is_bright = times // _BRIGHTNESS_BLOCK_S, np.empty(len(times), bool)
+        for part in np.split(np.arange(len(values)), np.flatnonzero(np.diff(blocks)) + 1):
+            if blocks[part[0]] != self._block:
+                self._end_block()
+                self._is_whole, self._block = self._block is not None, blocks[part[0]]
+            self._low, self._high = min(self._low, values[part].min()), max(self._high, values[part].max())
+            is_bright[part] = self._is_bright
+        return is_bright
+
+    def _end_block(self) -> None:
+        span, self._low, self._high = self._high - self._low, np.inf, -np.inf
+        if self._is_whole:
+            self._narrowest, self._widest = min(self._narrowest, span), max(self._widest, span)
+            self._is_bright = span > max(_DAWN_RATIO * self._narrowest, self._widest / _DAWN_RATIO)
 
 
 class LevelReader:

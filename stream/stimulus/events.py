@@ -7,49 +7,65 @@ from dataclasses import replace
 from pathlib import Path
 
 from realtime_cpd.errors import InputError
+from realtime_cpd.schedule import MAX_TAGS, TOGETHER_S, Schedule
 from realtime_cpd.signals import Stimulus
 from stream.config.settings import MAX_STIM_HZ, MIN_STIM_HZ, Settings
 from stream.parsing.dialect import is_missing
 from stream.parsing.table import SmallTable, read_small_table
 from stream.parsing.text import line_error, read_text
-from stream.stimulus.meaning import duration_note, is_bad_mark, read_marker
+from stream.stimulus.meaning import condition_label, duration_note, is_bad_mark, read_marker
 from stream.stimulus.trains import TrainTracker
 from stream.text.warning_log import WarningLog
 
 _FREQUENCY_COLUMNS = ("stim_hz", "stimhz", "stim_hz_hz", "stim_freq", "stim_frequency", "flicker_hz")
 _MARKER_COLUMNS = ("value", "trial_type", "marker", "description", "label", "event")
+_CONDITION_COLUMNS = ("condition", "trial_type")
 
 
 def read_events(
     path: Path, settings: Settings | None = None, warnings: WarningLog | None = None
 ) -> list[Stimulus]:
-    """The stimuli of a table, by onset. Without a stim_hz column its rows are read as markers."""
+    """The stimuli of a table, by onset. Without a stim_hz column its rows are read as markers.
+
+    Rows of different frequencies that overlap are shown together.
+    """
     warnings = warnings or WarningLog()
     table = read_events_table(Path(path), warnings)
-    stimulus = (settings or Settings()).stimulus
+    settings = settings or Settings()
+    stimulus = settings.stimulus
     if not any(name in table.columns for name in _FREQUENCY_COLUMNS):
-        return _from_markers(table, TrainTracker(stimulus, learns_early=False), warnings)
+        return _from_markers(table, TrainTracker(stimulus, False, settings.engine), warnings)
     stimuli: list[Stimulus] = []
+    running: list[int] = []  # the places in `stimuli` of the trains that are on
     rows = zip(table.rows, _rows(table), _marker_cells(table), strict=True)
     # Trains come first among rows of one onset.
     for line, row, cells in sorted(rows, key=lambda r: (r[1].onset_s, not r[1].stim_hz)):
         if not row.stim_hz and any(is_bad_mark(cell) or _is_response(cell) for cell in cells):
             continue
-        last = stimuli[-1] if stimuli else None
-        if last and last.onset_s == row.onset_s and len({last.stim_hz, row.stim_hz} - {None}) > 1:
+        lasting = [n for n in running if _outlasts(stimuli[n], row)]
+        if not row.stim_hz and lasting:  # A row inside a train, such as a button press, does not end it.
+            continue
+        beside = [n for n in lasting if stimuli[n].stim_hz != row.stim_hz]
+        if len(beside) >= MAX_TAGS:
             raise line_error(
-                table.path, line, "a second frequency starts at this onset: keep the one that is looked at"
+                table.path,
+                line,
+                f"more than {MAX_TAGS} frequencies are on at once: shorten or leave out some",
             )
+        for n in (n for n in running if beside and n not in lasting and not stimuli[n].duration_s):
+            stimuli[n] = replace(stimuli[n], duration_s=row.onset_s - stimuli[n].onset_s)
         if row.stim_hz:
-            stimuli.append(Stimulus(row.onset_s, row.stim_hz, row.duration_s or stimulus.duration_s))
-        elif not (last and last.stim_hz and _falls_within(row, last)):
-            stimuli.append(row)
+            row = replace(row, duration_s=row.duration_s or stimulus.duration_s, joins=bool(beside))
+        running = [*beside, len(stimuli)] if row.stim_hz else []
+        stimuli.append(row if row.stim_hz else replace(row, condition=None))
     if not any(stimulus.stim_hz for stimulus in stimuli):
         warnings.warn(
             f"No row of {table.path.name} has a stim_hz, so nothing is tested for entrainment. Fill that "
             "column in, or give --stim-freq."
         )
-    elif sum(bool(a.stim_hz and b.stim_hz and not a.duration_s) for a, b in itertools.pairwise(stimuli)):
+    elif any(
+        a.stim_hz and b.stim_hz and not (a.duration_s or b.joins) for a, b in itertools.pairwise(stimuli)
+    ):
         warnings.warn(
             f"Trains without a duration in {table.path.name} are taken to last until the next one starts. If "
             "there are rests between them, give --stim-duration."
@@ -74,13 +90,17 @@ def read_bad_spans(path: Path) -> list[tuple[float, float]]:
 
 def latest_by_onset(stimuli: Iterable[Stimulus]) -> list[Stimulus]:
     """In order of onset, where a later stimulus has replaced an earlier one of the same onset."""
-    latest = {stimulus.onset_s: stimulus for stimulus in stimuli}
-    return [latest[onset_s] for onset_s in sorted(latest)]
+    return Schedule(stimuli).stimuli
 
 
-def _falls_within(row: Stimulus, train: Stimulus) -> bool:
-    """Whether a row, such as a button press, lies inside a train and so does not end it."""
-    return row.onset_s == train.onset_s or row.onset_s < train.onset_s + (train.duration_s or 0) - 1e-3
+def _outlasts(train: Stimulus, row: Stimulus) -> bool:
+    """Whether a train goes on beside a later row.
+
+    One without a duration does not, unless both start together.
+    """
+    if row.onset_s - train.onset_s <= TOGETHER_S + 1e-6:
+        return True
+    return train.onset_s + (train.duration_s or 0) - row.onset_s > (TOGETHER_S if row.stim_hz else 1e-3)
 
 
 def read_events_table(path: Path, warnings: WarningLog | None = None) -> SmallTable:
@@ -130,7 +150,12 @@ def _rows(table: SmallTable) -> list[Stimulus]:
         optional(["duration", "duration_s"], "s"),
         optional(_FREQUENCY_COLUMNS, "hz"),
     )
-    return [_row(table, *cells) for cells in zip(table.rows, *columns, strict=True)]
+    labelled_by = next((name for name in _CONDITION_COLUMNS if name in table.columns), None)
+    labels = table.texts(labelled_by) if labelled_by else [""] * len(table.rows)
+    return [
+        replace(_row(table, *cells), condition=condition_label(label.removeprefix("'")))
+        for label, cells in zip(labels, zip(table.rows, *columns, strict=True), strict=True)
+    ]
 
 
 def _row(table: SmallTable, line: int, onset_s: float, duration_s: float, stim_hz: float) -> Stimulus:
@@ -158,7 +183,9 @@ def _from_markers(table: SmallTable, tracker: TrainTracker, warnings: WarningLog
         values = [value for value in values if _is_response(value) or is_bad_mark(value)] or values
         # Columns are alternatives: the first that says something of the stimulus counts.
         understood = [value for value in values if tracker.understands(value)] or values
-        tracker.marker(row.onset_s, [*understood[:1], duration_note(row.duration_s or 0)])
+        tracker.marker(
+            row.onset_s, [*understood[:1], duration_note(row.duration_s or 0)], condition=row.condition
+        )
     tracker.review(is_complete=True)
     for text in tracker.warnings.take():
         warnings.warn(f"{table.path.name}: {text}")

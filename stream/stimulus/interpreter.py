@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from realtime_cpd.signals import Stimulus
+from realtime_cpd.signals import Stimulus, shown_together
 from stream.config.settings import Settings
 from stream.feed.messages import SetStimulus
 from stream.stimulus.events import read_events
@@ -22,13 +22,18 @@ class StimulusInterpreter:
 
     def __init__(self, settings: Settings, epochs: Sequence[tuple[float, float]] = ()) -> None:
         stimulus = settings.stimulus
-        self._tracker = TrainTracker(stimulus, mains_hz=settings.engine.mains_hz)
+        self._tracker = TrainTracker(stimulus, engine=settings.engine)
         self._decoder = TriggerDecoder(reads_levels(stimulus))
         self._is_fixed = stimulus.stim_hz is not None or stimulus.events is not None
         self._has_table = stimulus.events is not None
         if stimulus.stim_hz is not None:
-            trains = [Stimulus(onset_s, stimulus.stim_hz, duration_s) for onset_s, duration_s in epochs]
-            self._tracker.stimuli += trains or [Stimulus(0.0, stimulus.stim_hz)]
+            for onset_s, duration_s in epochs or [(0.0, 0.0)]:
+                self._tracker.stimuli += shown_together(onset_s, stimulus.fixed_hz, duration_s or None)
+            if stimulus.fixed_hz[1:] == (5,) and stimulus.fixed_hz[0].is_integer():
+                self._tracker.warnings.warn(
+                    f"The frequencies {stimulus.fixed_hz[0]:g} and 5 Hz are taken as two stimuli at once. "
+                    f"If you meant one, write it with a point: {stimulus.fixed_hz[0]:g}.5"
+                )
         elif stimulus.events is not None:
             self._tracker.stimuli += read_events(stimulus.events, settings, self._tracker.warnings)
 

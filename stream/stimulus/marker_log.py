@@ -62,7 +62,7 @@ class MarkerLog:
         self._stop_labels: set[str] = set()
 
     def add_marker(self, time_s: float, label: str, meaning: Meaning | None) -> None:
-        meaning = meaning and replace(meaning, duration_s=None)
+        meaning = meaning and replace(meaning, duration_s=None, condition=None)
         if len(self._counts) >= _MAX_LABELS and (label, meaning) not in self._counts:
             label, meaning = (
                 (any_number(label), meaning) if len(self._counts) < 2 * _MAX_LABELS else ("...", None)
@@ -171,7 +171,7 @@ class MarkerLog:
         if meaning is None or (meaning.kind == "pulse" and meaning.name not in self.flash_codes):
             return NOT_UNDERSTOOD
         if meaning.kind == "train":
-            return f"a train at {meaning.stim_hz:g} Hz"
+            return f"a train at {' + '.join(f'{hz:g}' for hz in (meaning.stim_hz, *meaning.joined_hz))} Hz"
         return _DESCRIPTIONS["flash" if meaning.kind == "pulse" else meaning.kind]
 
 

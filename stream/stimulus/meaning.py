@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from realtime_cpd.signals import Modality
 from stream.config.settings import CodeMeaning
 from stream.stimulus.frequency_text import NUMBER, UnclearFrequencyError, find_frequency
 from stream.text.printable import pastable, printable
@@ -22,6 +23,7 @@ class Meaning:
     bare code, which is a flash only if it repeats regularly, and `name` tells pulses apart. `response` is the
     participant's, `other` concerns something else than flicker, and `ignore` is empty or the file's own.
     `is_guess` says that the frequency's spelling, or the kind of stimulation, was open to doubt.
+    `joined_hz` are further frequencies that start with `stim_hz`, and `condition` is the train's label.
     """
 
     kind: Literal["train", "start", "stop", "flash", "flash_end", "pulse", "response", "other", "ignore"]
@@ -30,6 +32,8 @@ class Meaning:
     name: str = ""
     is_mapped: bool = False
     is_guess: bool = False
+    joined_hz: tuple[float, ...] = ()
+    condition: str | None = None
 
     @property
     def concerns_flicker(self) -> bool:
@@ -76,6 +80,11 @@ _UNRELATED = re.compile(
     r"|acoustic|haptic|ss+ep|t?vns|tavns|tens|tes|trns|gvs|spes|ccep|[hl]fs|seeg|ecog|cortical|galvanic|shock"
     r"|magnetic|ultrasound|[bm]\w+phasic|anod\w+|cathod\w+"
 )
+# Where another sense is stimulated, these words stand for the stimulus, and those for light do not.
+_OWN_WORDS = {
+    "auditory": re.compile(r"audi\w*|tones?|sounds?|beeps?|clicks?|assr|acoustic|am"),
+    "somatosensory": re.compile(r"vibr\w*|tactile|haptic|touch|ss+ep|somatosensory|nerve|median|electri\w*"),
+}
 # A current, a voltage, a pulse width, a sound level, or a pair of contacts such as LA1-LA2.
 _OTHER_MODALITY = re.compile(
     r"\d[ _]*([mμu]a|m?v|[μu]s|db|% ?(mso|[ar]mt))(?![a-z])"
@@ -89,7 +98,7 @@ _RESPONSE = re.compile(r"responses?|resp|button|keys?|keypad|keypress|press|pres
 _OTHER_TYPE = re.compile(r"optic|sync\w*|scanner|volume|peak|threshold|pulse artifact|dc correction|time")
 _FILE_STRUCTURE = re.compile(r"|0( 0)*|(edge )?boundary|new segment.*|recording (starts|ends)")
 _CODE_LIST = re.compile(r"\d+( ?[:;|+&] ?\d+)+")
-_MAX_TEXT = 500
+_MAX_TEXT, _MAX_LABEL = 500, 100
 _DURATION = re.compile(r"dur(?:ation)?\s*[=:]\s*(\d+\.?\d*)\s*(ms)?")
 _CODE = re.compile(r"(?:stimulus/)?(?:s\s*|din\s*|di(?=\d\d$)|d(?=\d{3}$))?(\d+)(?:\.0*)?")
 _FREQUENCY_KEYS = {"hz", "freq", "frequency", "freqhz", "frequencyhz"} | {
@@ -132,10 +141,19 @@ def codes_option(given: Mapping[str, CodeMeaning], added: Mapping[str, str]) -> 
     """`--codes` for a hint, safe to paste. It keeps the codes that were `given`, as it replaces them all."""
     replaced = {code_key(pastable(label)) for label in added}
     kept = {name: meaning for name, meaning in given.items() if code_key(pastable(name)) not in replaced}
-    pairs = (
-        f"{pastable(name)}={str(meaning).removesuffix('.0')}" for name, meaning in {**kept, **added}.items()
-    )
+    pairs = (f"{pastable(name)}={_meaning_text(meaning)}" for name, meaning in {**kept, **added}.items())
     return f'--codes "{",".join(pairs)}"'
+
+
+def _meaning_text(meaning: object) -> str:
+    parts = meaning if isinstance(meaning, tuple) else (meaning,)
+    return "+".join(str(part).removesuffix(".0") for part in parts)
+
+
+def condition_label(value: object) -> str | None:
+    """A user's label for a train as one short line of text, or None if it is empty or n/a."""
+    label = " ".join(printable(str(value)).split())[:_MAX_LABEL] if type(value) in (str, int, float) else ""
+    return label if label.lower() not in ("", "n/a") else None
 
 
 def marker_label(values: Sequence[object]) -> str:
@@ -157,7 +175,9 @@ def simultaneous_markers(
     return [[part, *values[1:]] for part in parts]
 
 
-def read_marker(values: Sequence[object], codes: Mapping[str, CodeMeaning]) -> Meaning | None:
+def read_marker(
+    values: Sequence[object], codes: Mapping[str, CodeMeaning], modality: Modality = "visual"
+) -> Meaning | None:
     """The meaning of one marker sample, or None if it is unknown. `codes` are spelt as by `code_key`."""
     keys = [code_key(value) for value in values]
     texts = _texts(keys)
@@ -166,7 +186,10 @@ def read_marker(values: Sequence[object], codes: Mapping[str, CodeMeaning]) -> M
         label = marker_label(values)
         spellings = (code_key(pastable(text)) for text in (label, any_number(label)))
         meaning = next((_mapped(codes[name]) for name in spellings if name in codes), None)
-    meaning = meaning or _read_unmapped(texts, codes)
+    meaning = meaning or _read_unmapped(texts, codes, modality)
+    if meaning and meaning.kind in ("train", "start"):
+        labels = ((_json_fields(str(value).strip()) or {}).get("condition") for value in values)
+        meaning = replace(meaning, condition=next(filter(None, map(condition_label, labels)), None))
     duration = _DURATION.search(" ".join(keys))
     if meaning and meaning.duration_s is None and duration:
         duration_s = float(duration[1]) * (1e-3 if duration[2] else 1)
@@ -198,18 +221,21 @@ def _words(text: str) -> set[str]:
 def _mapped(meaning: CodeMeaning) -> Meaning:
     if isinstance(meaning, str):
         return Meaning("stop" if meaning == "off" else meaning, is_mapped=True)
-    return Meaning("train", meaning, is_mapped=True)
+    first_hz, *joined_hz = meaning if isinstance(meaning, tuple) else (meaning,)
+    return Meaning("train", first_hz, is_mapped=True, joined_hz=tuple(joined_hz))
 
 
-def _read_unmapped(texts: Sequence[str], codes: Mapping[str, CodeMeaning]) -> Meaning | None:
+def _read_unmapped(
+    texts: Sequence[str], codes: Mapping[str, CodeMeaning], modality: Modality
+) -> Meaning | None:
     for text in texts:
         if text.startswith("{"):
-            return _read_json(text, codes)
-    return _read_text(" ".join(texts)[:_MAX_TEXT])
+            return _read_json(text, codes, modality)
+    return _read_text(" ".join(texts)[:_MAX_TEXT], modality)
 
 
 @functools.lru_cache(maxsize=1024)
-def _read_text(text: str, has_other_modality: bool = False) -> Meaning | None:
+def _read_text(text: str, modality: Modality, has_other_modality: bool = False) -> Meaning | None:
     if re.fullmatch(r"[1-9]\d*( 0)*", text):
         return Meaning("pulse", name=text)
     if _FILE_STRUCTURE.fullmatch(text) or is_bad_mark(text):
@@ -219,9 +245,17 @@ def _read_text(text: str, has_other_modality: bool = False) -> Meaning | None:
     except UnclearFrequencyError:
         return None
     # BrainVision puts the marker's type before its text, and calls nearly anything a stimulus.
-    words = _words(text.removeprefix("stimulus/"))
+    words = _as_if_visual(_words(text.removeprefix("stimulus/")), modality)
     meaning = _classify(words, stim_hz, has_other_modality or _OTHER_MODALITY.search(text) is not None)
     return replace(meaning, is_guess=True) if meaning and meaning.kind == "train" and is_guess else meaning
+
+
+def _as_if_visual(words: set[str], modality: Modality) -> set[str]:
+    """The words with those of the stimulated sense replaced by `flicker`, and those for light by `sound`."""
+    if modality == "visual":
+        return words
+    own = _OWN_WORDS[modality]
+    return {"flicker" if own.fullmatch(w) else "sound" if _VISUAL.fullmatch(w) else w for w in words}
 
 
 def _classify(words: set[str], stim_hz: float | None, has_other_modality: bool) -> Meaning | None:
@@ -264,7 +298,7 @@ def _labels(fields: Mapping[str, object]) -> list[str]:
     return [" ".join(str(fields[key]).split()) for key in _LABEL_KEYS if isinstance(fields.get(key), str)]
 
 
-def _read_json(text: str, codes: Mapping[str, CodeMeaning]) -> Meaning | None:
+def _read_json(text: str, codes: Mapping[str, CodeMeaning], modality: Modality) -> Meaning | None:
     if (fields := _json_fields(text)) is None:
         return None
     labels = [code_key(label) for label in _labels(fields)]
@@ -275,18 +309,18 @@ def _read_json(text: str, codes: Mapping[str, CodeMeaning]) -> Meaning | None:
         return Meaning("ignore")
     if fields.keys() == {"event", "alphagain", "thetagain"}:  # what a simulated participant has learnt
         return Meaning("ignore")
-    has_other_modality = any(map(_OTHER_MODALITY_KEYS.fullmatch, fields))
-    named = [fields[key] for key in sorted(_FREQUENCY_KEYS & fields.keys())]
-    found = {0.0 if value is None else _scalar(value) for value in named}
-    if None in found or len(found) > 1:
+    has_other_modality = modality == "visual" and any(map(_OTHER_MODALITY_KEYS.fullmatch, fields))
+    found = {_named_hz(fields[key]) for key in _FREQUENCY_KEYS & fields.keys()}
+    if () in found or len(found) > 1:
         return None
     if not found:
-        meaning = _read_text(" ".join(labels)[:_MAX_TEXT], has_other_modality) if labels else None
+        meaning = _read_text(" ".join(labels)[:_MAX_TEXT], modality, has_other_modality) if labels else None
     else:
-        words = _words(" ".join(labels))
+        words, (first_hz, *joined_hz) = _as_if_visual(_words(" ".join(labels)), modality), found.pop()
         # In our own form only stim_on starts a train; its other events may mention a frequency.
         is_other_event = "stimhz" in fields and "event" in fields and "trial" in words
-        meaning = Meaning("other") if is_other_event else _classify(words, found.pop(), has_other_modality)
+        meaning = Meaning("other") if is_other_event else _classify(words, first_hz, has_other_modality)
+        meaning = meaning and replace(meaning, joined_hz=tuple(joined_hz))
     lengths = [(_scalar(fields.get(key)) or 0) * scale for key, scale in _DURATION_KEYS.items()]
     return meaning and replace(meaning, duration_s=next((s for s in lengths if s > 0), None))
 
@@ -300,6 +334,14 @@ def _flatten(fields: dict[str, object]) -> dict[str, object]:
     return flat | {
         re.sub("[^a-z]", "", key.lower()): v for key, v in fields.items() if not isinstance(v, dict)
     }
+
+
+def _named_hz(value: object) -> tuple[float, ...]:
+    """The frequencies in a JSON number or list. Zero for null, and none if the value is unclear."""
+    parts = [
+        0.0 if value is None else _scalar(part) for part in (value if isinstance(value, list) else [value])
+    ]
+    return () if None in parts else tuple(dict.fromkeys(hz for hz in parts if hz is not None))
 
 
 def _scalar(value: object) -> float | None:

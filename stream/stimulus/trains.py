@@ -4,6 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from realtime_cpd.bands import SAME_FREQUENCY
+from realtime_cpd.schedule import MAX_TAGS, TOGETHER_S
+from realtime_cpd.settings import EngineSettings
 from realtime_cpd.signals import Stimulus
 from stream.config.settings import MAX_STIM_HZ, MIN_STIM_HZ, StimulusSettings
 from stream.stimulus.flashes import FlashRun
@@ -23,7 +26,7 @@ _FLASHES_NEEDED = {"flash": 4, "pulse": 8, "light": 8}
 # Slower codes mark trials, and faster ones follow the screen's frames. A rate is measured to about 1%.
 _ANY_FLICKER_HZ = (MIN_STIM_HZ, 1.01 * MAX_STIM_HZ)
 _RANGE_HZ = {"flash": _ANY_FLICKER_HZ, "pulse": (2.9, 45.0), "light": _ANY_FLICKER_HZ}
-_HUM_HZ = 0.5  # A dark photodiode picks up the mains, so light this near to it is no flicker.
+_HUM_HZ = 0.5  # A dark photodiode picks up the mains, so dim light this near to it is no flicker.
 # Markers that name the running frequency again within these times come on each frame, or are reminders.
 _EVERY_FRAME_S, _REMINDER_S = 0.1, 1.5
 _SHORTEST_FRAME_RUN_S = 0.9  # A briefer burst of start markers only guards against their loss.
@@ -70,10 +73,10 @@ class TrainTracker:
     """
 
     def __init__(
-        self, settings: StimulusSettings, learns_early: bool = True, mains_hz: Sequence[float] = (50.0, 60.0)
+        self, settings: StimulusSettings, learns_early: bool = True, engine: EngineSettings | None = None
     ) -> None:
         self.log = MarkerLog(settings.codes)
-        self._mains_hz = mains_hz
+        self._engine = engine or EngineSettings()
         self.learnt_stops: set[str] = set()
         self._learns_early = learns_early
         self._n_reviewed = 0
@@ -82,6 +85,7 @@ class TrainTracker:
         self._settings = settings
         self._codes = {code_key(code): meaning for code, meaning in settings.codes.items()}
         self._current: Stimulus | None = None
+        self._joined: list[Stimulus] = []  # the tags that are shown with the current one
         self._announced_s = -math.inf
         self._armed: Meaning | None = None
         self._held_since_s: float | None = None
@@ -89,14 +93,21 @@ class TrainTracker:
         self._flashes: _FlashTrain | None = None
         self._ended_s = -math.inf
         self._frames: _FrameRun | None = None
-        self._height = 0.0
+        self._height, self._is_bright = 0.0, False
 
-    def marker(self, time_s: float, values: Sequence[object], is_ours: bool = False) -> Meaning | None:
-        """Handle one marker sample. `is_ours` marks those of rtcpd's experiments, which need no warning."""
+    def marker(
+        self, time_s: float, values: Sequence[object], is_ours: bool = False, condition: str | None = None
+    ) -> Meaning | None:
+        """Handle one marker sample. `is_ours` marks those of rtcpd's experiments, which need no warning.
+
+        `condition` labels the train that it starts, unless the marker has a label of its own.
+        """
         self.advance(time_s)
         meaning = None
         for single in simultaneous_markers(values, self._codes):
-            meaning, label = read_marker(single, self._codes), marker_label(single)
+            meaning, label = read_marker(single, self._codes, self._engine.modality), marker_label(single)
+            if meaning and condition:
+                meaning = replace(meaning, condition=meaning.condition or condition)
             if is_ours and not (meaning and meaning.concerns_flicker):
                 meaning = Meaning("ignore")
             self.log.add_marker(time_s, label, meaning)
@@ -146,7 +157,9 @@ class TrainTracker:
             case Meaning(kind="train"):
                 self._announce(time_s, meaning)
             case Meaning(kind="start") if self._armed:
-                self._announce(time_s, self._armed)
+                self._announce(
+                    time_s, replace(self._armed, condition=meaning.condition or self._armed.condition)
+                )
                 self._armed = None
             case Meaning(kind="stop"):
                 self._stop(time_s)
@@ -159,7 +172,7 @@ class TrainTracker:
 
     def understands(self, value: str) -> bool:
         """Whether the marker says more than a bare code does."""
-        meaning = read_marker([value], self._codes)
+        meaning = read_marker([value], self._codes, self._engine.modality)
         return meaning is not None and (meaning.concerns_flicker or meaning.is_mapped)
 
     def edge(self, edge: Edge, is_photodiode: bool = False) -> None:
@@ -168,6 +181,7 @@ class TrainTracker:
         if edge.code is None or (is_photodiode and edge.is_from_rest and not self._settings.has_train_codes):
             self.advance(edge.time_s)
             self.log.add_marker(edge.time_s, LIGHT, Meaning("flash"))
+            self._is_bright = edge.is_bright
             self._add_flash(edge.time_s, "light", "")
             return
         code = edge.whole_code if str(edge.whole_code) in self._codes else edge.code
@@ -202,21 +216,53 @@ class TrainTracker:
             )
 
     def _announce(self, time_s: float, meaning: Meaning) -> None:
-        if not MIN_STIM_HZ <= meaning.stim_hz <= MAX_STIM_HZ:
-            self.warnings.warn(
-                f"A marker names {meaning.stim_hz:g} Hz. Only flicker from {MIN_STIM_HZ:g} to "
-                f"{MAX_STIM_HZ:g} Hz can be tested, so that train counts as no stimulus."
-            )
+        usable_hz = []
+        for stim_hz in (meaning.stim_hz, *meaning.joined_hz):
+            if MIN_STIM_HZ <= stim_hz <= MAX_STIM_HZ:
+                usable_hz.append(stim_hz)
+            else:
+                self.warnings.warn(
+                    f"A marker names {stim_hz:g} Hz. Only flicker from {MIN_STIM_HZ:g} to "
+                    f"{MAX_STIM_HZ:g} Hz can be tested, so that train counts as no stimulus."
+                )
+        if not usable_hz and time_s - self._announced_s > TOGETHER_S:
             self._stop(time_s)
-            return
+        for stim_hz in usable_hz:
+            own = replace(meaning, stim_hz=stim_hz)
+            if not self._join(time_s, own):
+                self._begin(time_s, own)
+
+    def _join(self, time_s: float, meaning: Meaning) -> bool:
+        """Take the marker as a further tag of the current train, or as a repeat of one. False if neither."""
+        first, since_s = self._current, time_s - self._announced_s
+        if not (first and first.stim_hz) or abs(meaning.stim_hz / first.stim_hz - 1) <= SAME_FREQUENCY:
+            return False
+        if any(tag.stim_hz == meaning.stim_hz for tag in self._joined):
+            return since_s <= max(2.5 / first.stim_hz, _EVERY_FRAME_S)
+        if time_s - first.onset_s > TOGETHER_S + 1e-6:
+            return False
+        if len(self._joined) + 1 < MAX_TAGS:
+            duration_s, label = meaning.duration_s or self._settings.duration_s, meaning.condition
+            self._joined.append(Stimulus(time_s, meaning.stim_hz, duration_s, condition=label, joins=True))
+            self.stimuli.append(self._joined[-1])
+        else:
+            self.warnings.warn(
+                f"More than {MAX_TAGS} frequencies start together. Only the first {MAX_TAGS} are tested."
+            )
+        return True
+
+    def _begin(self, time_s: float, meaning: Meaning) -> None:
         duration_s = meaning.duration_s or self._settings.duration_s
         since_s, self._announced_s = time_s - self._announced_s, time_s
         current = self._current if since_s < _EVERY_FRAME_S else self._running(time_s)
         if (
             current
             and current.stim_hz == meaning.stim_hz
+            and (meaning.condition in (None, current.condition) or since_s <= TOGETHER_S)
             and self._repeats(current, time_s, since_s, meaning)
         ):
+            if self._current and meaning.condition not in (None, current.condition):
+                self._set(replace(self._current, condition=meaning.condition))  # A second stream brought it.
             return
         self._frames = _FrameRun(time_s, time_s)
         if self._flashes:
@@ -225,7 +271,8 @@ class TrainTracker:
         self.log.begin_train(time_s, meaning.stim_hz, has_end=duration_s is not None)
         if self._learns_early and self.log.n_trains <= _MOST_TRAINS_TO_LEARN:
             self._learn_stops(is_complete=False)
-        self._set(Stimulus(time_s, meaning.stim_hz, duration_s))
+        self._joined = []
+        self._set(Stimulus(time_s, meaning.stim_hz, duration_s, condition=meaning.condition))
 
     def _repeats(self, train: Stimulus, time_s: float, since_s: float, meaning: Meaning) -> bool:
         """Whether the marker is a repetition: on each flash, frame or second, or on another stream."""
@@ -243,10 +290,10 @@ class TrainTracker:
             frames.last_s, frames.count = time_s, frames.count + 1
             is_open = train.duration_s is None and time_s - frames.first_s >= _SHORTEST_FRAME_RUN_S
             if left_s <= 0:  # The duration was a frame's, or too short.
-                self._set(replace(train, duration_s=None))
+                self._set_duration(None)
             elif frames.count == 2 and (meaning.duration_s or 0) > _EVERY_FRAME_S:
                 self.log.end_train()
-                self._set(replace(train, duration_s=meaning.duration_s))
+                self._set_duration(meaning.duration_s)
             frames.time_the_train |= is_open or left_s <= 0
         return True
 
@@ -278,11 +325,15 @@ class TrainTracker:
             self._update_frequency(run)
 
     def _is_hum(self, run: FlashRun) -> bool:
-        return any(abs(1 / run.period_s - hz) < _HUM_HZ for hz in self._mains_hz)
+        return not self._is_bright and any(
+            abs(1 / run.period_s - hz) < _HUM_HZ for hz in self._engine.mains_hz
+        )
 
     def _follow(self, run: FlashRun, kind: str, name: str) -> None:
         announced = self._running(run.last_s)
         onset_s = max(run.onset_s, self._ended_s)
+        if announced and self._joined:
+            return  # A photodiode sees one of several tags, so the markers time them.
         if announced and announced.stim_hz:
             if not _is_near(1 / run.period_s, announced.stim_hz, 3 * run.error_hz):
                 if kind != "pulse" and run.count >= 12:
@@ -293,13 +344,14 @@ class TrainTracker:
                 return
             if onset_s - announced.onset_s > max(3 * run.period_s, 0.25):  # the flashes began late
                 self.stimuli.append(Stimulus(announced.onset_s, None))
-                self._set(Stimulus(onset_s, announced.stim_hz))
+                self._set(replace(announced, onset_s=onset_s, duration_s=None))
             elif announced.duration_s is not None:
                 self._set(replace(announced, duration_s=None))
         elif kind == "pulse" and self._announced_s > -math.inf:
             return  # where trains are announced, other regular codes are frames or sync pulses
         else:
             self.log.begin_train(onset_s, run.frequency_hz(), has_end=True)
+            self._joined = []
             self._set(Stimulus(onset_s, min(run.frequency_hz(), MAX_STIM_HZ)))
             if kind == "pulse":
                 self.warnings.warn(
@@ -318,7 +370,7 @@ class TrainTracker:
     def _end_flashes(self, end_s: float) -> None:
         self.log.end_train()
         if self._current:
-            self.stimuli.append(replace(self._current, duration_s=max(end_s - self._current.onset_s, 1e-3)))
+            self._set_duration(max(end_s - self._current.onset_s, 1e-3))
         self._current = self._flashes = self._frames = None
         self._ended_s = end_s
         self._runs.clear()
@@ -329,8 +381,20 @@ class TrainTracker:
         return run is not None and time_s - run.last_s < 1.0
 
     def _running(self, time_s: float) -> Stimulus | None:
-        current = self._current
-        return current if current and time_s < current.onset_s + (current.duration_s or math.inf) else None
+        """The current train, while it or a tag that is shown with it is on."""
+        tags = (self._current, *self._joined) if self._current else ()
+        return (
+            self._current
+            if any(time_s < own.onset_s + (own.duration_s or math.inf) for own in tags)
+            else None
+        )
+
+    def _set_duration(self, duration_s: float | None) -> None:
+        """Give the current train, and the tags that are shown with it, another duration."""
+        assert self._current
+        self._set(replace(self._current, duration_s=duration_s))
+        self._joined = [replace(tag, duration_s=duration_s) for tag in self._joined]
+        self.stimuli += self._joined
 
     def _set(self, stimulus: Stimulus) -> None:
         self._current = stimulus

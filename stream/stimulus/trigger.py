@@ -1,11 +1,11 @@
 """Turns a trigger or photodiode channel into codes and flashes, the same for any chunking."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stream.stimulus.analog import LevelReader, Photodiode
+from stream.stimulus.analog import Brightness, LevelReader, Photodiode
 
 _CODE_BITS = 0xFFFF  # BioSemi reports its battery and speed in the bits above
 LOW_BYTE = 0xFF
@@ -20,6 +20,7 @@ class Edge:
 
     `code` leaves out the upper lines where they were high already, and `whole_code` includes them.
     A level that rises or falls has the code 1 or 0, and a fall tells the `height` that it had.
+    `is_bright` says that the channel swings far more than it does in the dark.
     """
 
     time_s: float
@@ -29,6 +30,7 @@ class Edge:
     is_from_rest: bool = False
     is_level: bool = False
     height: float = 0.0
+    is_bright: bool = False
 
 
 class TriggerDecoder:
@@ -42,6 +44,7 @@ class TriggerDecoder:
         self._codes = _CodeReader()
         self._levels = LevelReader() if reads_levels else None
         self._photodiode: Photodiode | None = None
+        self._brightness = Brightness()
 
     def edges(self, times: np.ndarray, samples: np.ndarray) -> list[Edge]:
         values = np.asarray(samples, dtype=float).reshape(len(times))
@@ -52,6 +55,13 @@ class TriggerDecoder:
         if self._levels:
             changes = self._levels.changes(times, values)
             return [Edge(time_s, int(is_high), is_level=True, height=h) for time_s, is_high, h in changes]
+        is_bright = self._brightness.of(times, values)
+        return [
+            replace(edge, is_bright=bool(is_bright[times.searchsorted(edge.time_s)]))
+            for edge in self._codes_and_flashes(times, values)
+        ]
+
+    def _codes_and_flashes(self, times: np.ndarray, values: np.ndarray) -> list[Edge]:
         edges: list[Edge] = []
         if self._photodiode is None:
             n_digital = self._count_digital(values)

@@ -31,10 +31,11 @@ def people_figure(rows: Sequence[Row], in_fractions: bool) -> Figure | None:
     measures = [("amplitude", factor, f"Amplitude ({unit})")] * (len({row["unit"] for row in rows}) == 1)
     measures.append(("snr_db", 1, "SNR (dB)"))
     figure, panels = panel_grid(len(measures), 2, 5.2, 3.4)
-    people = group_by(rows, lambda row: row["subject"]).values()
+    people = {row["subject"] for row in rows}
+    curves = group_by(rows, lambda row: (row["subject"], row["condition"])).values()
     colour = RESPONSE if len(people) == 1 else "#999999"
     for axes, (column, scale, label) in zip(panels, measures, strict=True):
-        for own in people:
+        for own in curves:
             points = np.array([(row[x], scale * row[column]) for row in own])
             axes.plot(*points.T, "o-", color=colour, mfc="white", linewidth=0.8, markersize=5)
             axes.plot(

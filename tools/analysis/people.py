@@ -19,6 +19,11 @@ Row = dict[str, Any]
 FRACTION_STEP = 0.05
 _COUNTS = ("n_trials", "n_entrained", "n_undecided")
 _POOLED = ("verdict", "p_value", "harmonic", "snr_db", "amplitude", "unit", "response_hz", "itc", *_COUNTS)
+BIDS_COLUMNS = {
+    "session": "The ses- label in the recording's path. Sessions are judged apart.",
+    "task": "The task- label in the recording's path. Tasks are judged apart.",
+}
+_LABELS = (*BIDS_COLUMNS, "condition")
 SUBJECT_COLUMNS = {
     "subject": "The sub- label in the recording's path, or else the recording's name.",
     "alpha_hz": "The person's alpha frequency in Hz: the median of their recordings'.",
@@ -30,6 +35,9 @@ SUBJECT_COLUMNS = {
         for name, text in CONDITION_COLUMNS.items()
         if name in _POOLED or name.startswith(tuple(EFFECTS))
     },
+    "condition": CONDITION_COLUMNS["condition"],
+    "caution": CONDITION_COLUMNS["caution"],
+    **BIDS_COLUMNS,
 }
 
 
@@ -44,10 +52,14 @@ def alpha_by_subject(summaries: Iterable[Mapping[str, Any]]) -> dict[str, float 
 def subject_rows(
     conditions: Iterable[Row], alphas_hz: Mapping[str, float | None], error_rate: float
 ) -> list[Row]:
-    """A row for each person and frequency, from the rows of conditions.tsv."""
+    """A row for each person, frequency, session, task and condition, from the rows of conditions.tsv."""
     rows = []
     for subject, own in sorted(group_by(conditions, lambda row: row["subject"]).items()):
-        pooled = [_pooled(runs) for runs in group_by_frequency(own, lambda row: row["stim_hz"]).values()]
+        pooled = [
+            _pooled(runs)
+            for alike in group_by_frequency(own, lambda row: row["stim_hz"]).values()
+            for runs in group_by(alike, lambda row: tuple(map(row.get, _LABELS))).values()
+        ]
         alpha_hz = alphas_hz[subject]
         for row, p_value in zip(pooled, holm_p_values([row["p_unadjusted"] for row in pooled]), strict=True):
             verdict = (
@@ -65,6 +77,28 @@ def subject_rows(
                 }
             )
     return rows
+
+
+def with_joint_labels(rows: Sequence[Row]) -> list[Row]:
+    """The rows with one `condition` made of their session, task and condition, as far as these vary.
+
+    A label that only names the frequency again is left out, so that it does not split the group.
+    """
+    n_stimuli = len({row["stim_hz"] for row in rows})
+    varying = [name for name in _LABELS if len({(row["stim_hz"], row.get(name)) for row in rows}) > n_stimuli]
+    return [
+        row
+        | {"condition": ", ".join(str(row[name]) for name in varying if row.get(name) is not None) or None}
+        for row in rows
+    ]
+
+
+def by_place_and_label(rows: Iterable[Row], in_fractions: bool) -> dict[tuple[float, str | None], list[Row]]:
+    return {
+        (place, label): own
+        for place, alike in by_place(rows, in_fractions).items()
+        for label, own in group_by(alike, lambda row: row["condition"]).items()
+    }
 
 
 def by_place(rows: Iterable[Row], in_fractions: bool) -> dict[float, list[Row]]:
@@ -112,6 +146,8 @@ def _pooled(runs: Sequence[Mapping[str, Any]]) -> Row:
     decided = [run for run in runs if run["p_unadjusted"] is not None]
     row = dict.fromkeys(SUBJECT_COLUMNS) | {name: sum(run[name] for run in runs) for name in _COUNTS}
     row |= {"stim_hz": runs[0]["stim_hz"], "unit": runs[0]["unit"], "n_recordings": len(runs)}
+    row |= {name: runs[0].get(name) for name in _LABELS}
+    row["caution"] = next(filter(None, (run.get("caution") for run in runs)), None)
     row["p_unadjusted"] = fisher([run["p_unadjusted"] for run in decided]) if decided else None
     row["phase_locked"] = all(run["phase_locked"] for run in decided)
     for name in EFFECTS:

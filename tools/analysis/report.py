@@ -8,16 +8,27 @@ from realtime_cpd import __version__
 from realtime_cpd.offline.options import AnalysisOptions
 from realtime_cpd.offline.pipeline import uses_driven_model
 from realtime_cpd.settings import EngineSettings
+from realtime_cpd.signals import STIMULUS_WORDS, Modality
 from realtime_cpd.units import amount_text, readable_unit
 from realtime_cpd.viz.figures import SENSOR_NAMES
 from realtime_cpd.viz.responses import intervals_figure
 from stream.config.settings import Settings, with_reference
 from stream.sinks.trial_tables import read_estimate
 from tools.analysis.group_figure import components_figure, people_figure, stimulus_label
-from tools.analysis.people import Row, by_place, group_effects, person_values, prefers_fractions
+from tools.analysis.people import (
+    Row,
+    by_place,
+    by_place_and_label,
+    group_effects,
+    person_values,
+    prefers_fractions,
+    with_joint_labels,
+)
 from tools.analysis.results import Study, Summary
 from tools.analysis.store import FACTORS, RECORDINGS, Store, analysed_bands_hz
 from tools.reports import alpha_theta, findings, page
+from tools.reports.comparison import comparison_section, comparison_sentences
+from tools.reports.intermodulation import intermodulation_section
 from tools.reports.methods import methods_blocks, wavelets_text
 from tools.reports.section import Section, folded_page, group_by
 
@@ -43,7 +54,7 @@ _COMPONENTS_NOTE = (
 
 def study_findings(study: Study) -> tuple[list[str], Sequence[str], list[Sequence[str]]]:
     """A few sentences, and the heading and the rows of one table."""
-    rows = study.subjects
+    rows, compared = with_joint_labels(study.subjects), comparison_sentences(study.comparisons)
     if not rows:
         return (
             ["No stimulus was known, so no response was looked for."],
@@ -51,23 +62,26 @@ def study_findings(study: Study) -> tuple[list[str], Sequence[str], list[Sequenc
             [],
         )
     if len(people := group_by(rows, lambda row: row["subject"])) == 1:
-        pooled = [f"This pools {len(study.summaries)} recordings of {rows[0]['subject']}."] * (
-            len(study.summaries) > 1
-        )
-        return [*findings.finding_sentences(rows, study.trials), *pooled], *findings.verdict_cells(rows)
+        n_pooled = max(row["n_recordings"] for row in rows)
+        pooled = [f"This pools up to {n_pooled} recordings of {rows[0]['subject']}."] * (n_pooled > 1)
+        sentences = findings.finding_sentences(rows, study.trials, study.modality)
+        return [*sentences, *compared, *pooled], *findings.verdict_cells(rows)
     without = [name for name, own in people.items() if all(row["verdict"] != "entrained" for row in own)]
     n_entrained, n_decided = findings.trial_counts(rows)
     sentences = [
-        f"{len(people) - len(without)} of {len(people)} people followed the flicker at some frequency.",
+        f"{len(people) - len(without)} of {len(people)} people followed the "
+        f"{STIMULUS_WORDS[study.modality]} at some frequency.",
         f"Over all, {n_entrained} of {n_decided} single trials were entrained.",
     ]
     if 0 < len(without) < len(people):
         sentences.append(f"No response was detected in {', '.join(without)}.")
     if n_undecided := sum(row["n_undecided"] for row in rows):
         sentences.append(f"{findings.count_text(n_undecided, 'further trial')} could not be judged.")
-    in_fractions = prefers_fractions(rows)
+    sentences += [*dict.fromkeys(f"Caution: {row['caution']}" for row in rows if row["caution"]), *compared]
+    in_fractions, n_labels = prefers_fractions(rows), int(findings.has_labels(rows))
     heading = (
         "Stimulus (x alpha)" if in_fractions else "Stimulus (Hz)",
+        *["Condition"] * n_labels,
         "People entrained",
         "Trials entrained",
         "SNR (dB), median [range]",
@@ -76,7 +90,10 @@ def study_findings(study: Study) -> tuple[list[str], Sequence[str], list[Sequenc
     return (
         sentences,
         heading,
-        [_group_cells(place, own) for place, own in by_place(rows, in_fractions).items()],
+        [
+            (f"{place:.4g}", *[label or "n/a"] * n_labels, *_group_cells(own))
+            for (place, label), own in by_place_and_label(rows, in_fractions).items()
+        ],
     )
 
 
@@ -98,9 +115,12 @@ def study_report(
         sections = _recording_sections(summaries[0], store)
     else:
         blocks += [page.lead(sentences), *[page.table(heading, cells)] * bool(cells)]
-        sections = [*_group_sections(study.subjects), Section("Each recording")]
+        sections = [*_group_sections(with_joint_labels(study.subjects)), Section("Each recording")]
         sections.insert(min(1, len(sections) - 1), _alpha_theta_section(study))
-        sections[-1].blocks += [page.details(_title(own), _folded_recording(own, store)) for own in summaries]
+        sections[-1].blocks += [
+            page.details(_title(own), _folded_recording(own, store, study.modality)) for own in summaries
+        ]
+    sections.insert(1, comparison_section(with_joint_labels(study.trials), study.comparisons))
     sections.append(_components_section(study.rows))
     engine, reference = settings.engine, with_reference(settings, options.reference).channels.reference
     bands_hz = [band for name in study.summaries for band in analysed_bands_hz(store.read(name, FACTORS))]
@@ -118,7 +138,7 @@ def study_report(
     return folded_page(title, blocks, sections), figures
 
 
-def _group_cells(place: float, rows: Sequence[Row]) -> Sequence[str]:
+def _group_cells(rows: Sequence[Row]) -> Sequence[str]:
     judged = group_by(
         (row for row in rows if row["verdict"] != "undecided"), lambda row: row["subject"]
     ).values()
@@ -133,7 +153,6 @@ def _group_cells(place: float, rows: Sequence[Row]) -> Sequence[str]:
             f"{amount_text(median, unit)} [{factor * min(amplitudes):.2g}, {factor * max(amplitudes):.2g}]"
         )
     return (
-        f"{place:.4g}",
         f"{sum(any(row['verdict'] == 'entrained' for row in own) for own in judged)} of {len(judged)}",
         "{} of {}".format(*findings.trial_counts(rows)),
         snr,
@@ -155,7 +174,7 @@ def _group_sections(rows: Sequence[Row]) -> Iterator[Section]:
         )
     caption = "Each person's runs pooled. Open circles: no response was detected."
     caption += (
-        " Thin lines join one person; the thick line and the band are the group's median and quartiles."
+        " Thin lines join one person's condition; the thick line and band are the median and quartiles."
         * (len(people) > 1)
     )
     response.add_figure("tuning", people_figure(rows, in_fractions), caption)
@@ -167,8 +186,9 @@ def _group_sections(rows: Sequence[Row]) -> Iterator[Section]:
         response.blocks.append(
             page.details("Each person", [page.table(("Person", "Alpha (Hz)", *heading), named)])
         )
-        means = [
-            {"stim_hz": place} | group_effects(own) for place, own in by_place(rows, in_fractions).items()
+        means: list[Row] = [
+            {"stim_hz": place, "condition": label} | group_effects(own)
+            for (place, label), own in by_place_and_label(rows, in_fractions).items()
         ]
         rhythms.blocks += findings.effects_table(means, "people", stimulus_label(in_fractions))
         points = {
@@ -223,9 +243,11 @@ def _title(summary: Summary) -> str:
     return f"{summary['recording']}: {', '.join(parts)}"
 
 
-def _folded_recording(summary: Summary, store: Store) -> Iterator[page.Markup]:
+def _folded_recording(summary: Summary, store: Store, modality: Modality) -> Iterator[page.Markup]:
     yield from map(page.warning, summary["warnings"])
-    yield page.paragraph(" ".join(findings.finding_sentences(summary["conditions"], summary["trials"])))
+    yield page.paragraph(
+        " ".join(findings.finding_sentences(summary["conditions"], summary["trials"], modality))
+    )
     yield from findings.verdict_table(summary["conditions"])
     for section in _recording_sections(summary, store):
         if section.title == _PARTS["components"]:
@@ -255,7 +277,7 @@ def _recording_sections(summary: Summary, store: Store) -> list[Section]:
     if ranks := summary["ranks"]:
         table = page.table(list(ranks[0]), [list(row.values()) for row in ranks])
         components.blocks += [page.heading("Choice of rank", 3), table]
-    return [response, own, effects, components]
+    return [response, intermodulation_section(summary["trials"]), own, effects, components]
 
 
 def _cell(row: Row, name: str) -> object:

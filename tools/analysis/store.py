@@ -21,6 +21,7 @@ STUDY = "study.json"
 COMPONENTS = "components.tsv"
 SUBJECTS = "subjects.tsv"
 RHYTHMS = "rhythms.tsv"
+COMPARISONS = "comparisons.tsv"
 REPORT = "report.html"
 RECORDINGS = "recordings"
 SUMMARY = "summary.json"
@@ -52,6 +53,8 @@ class Store:
                 "subjects.json",
                 RHYTHMS,
                 "rhythms.json",
+                COMPARISONS,
+                "comparisons.json",
                 FIGURES,
                 *FILES,
             )

@@ -21,13 +21,13 @@ from stream.sinks.trial_tables import CONDITIONS, TRIALS, write_trial_tables
 from stream.text.printable import quoted_path
 from tools.analysis.discovery import find_recordings, no_further_runs
 from tools.analysis.job import Job
-from tools.analysis.people import SUBJECT_COLUMNS
+from tools.analysis.people import BIDS_COLUMNS, SUBJECT_COLUMNS
 from tools.analysis.report import COMPONENT_HEADINGS, study_findings, study_report
 from tools.analysis.results import Study
 from tools.analysis.rows import COLUMNS
-from tools.analysis.store import COMPONENTS, REPORT, RHYTHMS, SUBJECTS, SUMMARY, VERSION, Store
+from tools.analysis.store import COMPARISONS, COMPONENTS, REPORT, RHYTHMS, SUBJECTS, SUMMARY, VERSION, Store
 from tools.analysis.workers import Outcomes, default_n_jobs, run_locally, run_on_dask
-from tools.reports import alpha_theta
+from tools.reports import alpha_theta, comparison
 from tools.reports.findings import count_text
 
 MAX_ROWS = 30
@@ -50,7 +50,11 @@ def run_study(
     jobs = [Job(name, path, settings, options) for name, path in found.items() if name not in left_out]
     for name, reason in left_out.items():
         console.print(f"Left out {name}: {reason}. To analyse it, name it alone.")
-    study = Study(out_dir or make_run_folder(None, settings, "analysis"), settings.engine.false_alarm_rate)
+    study = Study(
+        out_dir or make_run_folder(None, settings, "analysis"),
+        settings.engine.false_alarm_rate,
+        settings.engine.modality,
+    )
     store = Store(study.folder)
     recipe = {
         **_recipe(settings, options),
@@ -87,9 +91,10 @@ def _recipe(settings: Settings, options: AnalysisOptions) -> dict[str, Any]:
 def _write(study: Study, settings: Settings, options: AnalysisOptions, store: Store) -> None:
     write_table(study.folder / COMPONENTS, COLUMNS, study.rows, VERSION)
     leading = {"subject": SUBJECT_COLUMNS["subject"], "recording": COLUMNS["recording"]}
-    write_trial_tables(study.folder, study.trials, study.conditions, leading)
+    write_trial_tables(study.folder, study.trials, study.conditions, leading, BIDS_COLUMNS)
     write_table(study.folder / SUBJECTS, SUBJECT_COLUMNS, study.subjects, VERSION)
     write_table(study.folder / RHYTHMS, leading | alpha_theta.COLUMNS, study.rhythms, VERSION)
+    write_table(study.folder / COMPARISONS, comparison.COLUMNS, study.comparisons, VERSION)
     report, figures = study_report(study, settings, options, store)
     for file, svg in figures.items():
         (study.folder / file).parent.mkdir(exist_ok=True)

@@ -31,11 +31,19 @@ def command(
     duration: options.Duration = None,
     seed: Annotated[int, Option(help="Another seed is another head and other noise.")] = 0,
     stim_freq: Annotated[
-        str, Option(metavar="HZ,HZ", help="Frequencies of the trains, taken in turn; 'none' for rest.")
+        str,
+        Option(
+            metavar="HZ,HZ",
+            help="Frequencies of the trains, taken in turn; 12+15 for two at once; 'none' for rest.",
+        ),
     ] = "10,12,5.5,8",
     flashes: Annotated[int, Option(help="Flashes in a train.")] = 40,
     trains: Annotated[int, Option(help="Trains at each frequency before the next.")] = 1,
     rest: Annotated[float, Option(metavar="S", help="Rest between trains.")] = 4.0,
+    condition: Annotated[
+        list[str] | None,
+        Option(metavar="LABEL=GAIN", help="Show each train also under this label, such as attended=1.3."),
+    ] = None,
     alpha_freq: options.AlphaFreq = None,
     trait: Annotated[
         list[str] | None, Option(metavar="NAME=VALUE", help="Such as response_gain=0; may be repeated.")
@@ -56,13 +64,13 @@ def command(
     local: options.Local = False,
 ) -> None:
     """Publish a simulated participant over LSL, or write one to a file."""
-    from stream.simulator.assignments import parse_faults, parse_traits
+    from stream.simulator.assignments import parse_conditions, parse_faults, parse_traits
     from stream.simulator.export import write_recording
     from stream.simulator.scenario import Scenario, TrainPlan
     from stream.simulator.traits import CLEAR_GAIN
-    from tools.number_lists import parse_numbers
+    from tools.number_lists import parse_groups
 
-    freqs_hz = () if stim_freq.lower() == "none" else parse_numbers(stim_freq, "--stim-freq")
+    freqs_hz = () if stim_freq.lower() == "none" else parse_groups(stim_freq, "--stim-freq")
     scenario = Scenario(
         preset=preset,
         seed=seed,
@@ -73,7 +81,7 @@ def command(
                 *([] if alpha_freq is None else [f"alpha_hz={alpha_freq}"]),
             ]
         ),
-        schedule=TrainPlan(freqs_hz, trains, flashes, rest),
+        schedule=TrainPlan(freqs_hz, trains, flashes, rest, conditions=parse_conditions(condition or [])),
         duration_s=duration,
         sfreq=sfreq,
         name=name,

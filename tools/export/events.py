@@ -1,13 +1,12 @@
 """The events table of an exported recording: trains, markers and missing samples."""
 
 import json
-import math
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from realtime_cpd.preprocessing.faults import MAX_BRIDGE_S
+from realtime_cpd.schedule import Schedule
 from realtime_cpd.signals import Stimulus
 from stream.files.continuous import Continuous
 from stream.sinks.saving import write_whole
@@ -22,6 +21,7 @@ _SIDECAR: dict[str, dict[str, Any]] = {
     },
     "stim_hz": {"Description": "Nominal frequency of the flicker.", "Units": "Hz"},
     "marker": {"Description": "The marker's text."},
+    "condition": {"Description": "The label that the train's marker or events table gave it."},
 }
 
 
@@ -57,14 +57,14 @@ def _cell(value: object) -> str:
 
 
 def _trains(data: Continuous, stimuli: Sequence[Stimulus]) -> Iterator[dict[str, Any]]:
-    for train, following in pairwise([*stimuli, Stimulus(math.inf, None)]):
-        end_s = min(train.onset_s + (train.duration_s or math.inf), following.onset_s)
-        start_s, stop_s = data.file_time(train.onset_s), data.file_time(end_s)
-        if train.stim_hz and stop_s > start_s:
+    for train in Schedule(stimuli).trains:
+        start_s, stop_s = data.file_time(train.onset_s), data.file_time(train.end_s)
+        if stop_s > start_s:
             kind = f"flicker/{train.stim_hz:g}Hz"
             yield {
                 "onset": start_s,
                 "duration": stop_s - start_s,
                 "trial_type": kind,
                 "stim_hz": train.stim_hz,
+                "condition": train.condition,
             }

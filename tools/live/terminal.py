@@ -103,9 +103,11 @@ def _rows(status: RunStatus, result: HopResult) -> list[tuple[str, str]]:
     feedback = wording.feedback_texts(result.feedback, status.feedback_unit)
     values = ", ".join(f"{name} {value}" for name, value in feedback.items())
     rhythms = {name: wording.rhythm_text(result, name, status.units) for name in RHYTHM_NAMES}
+    tags = [wording.tag_texts(tag, status.units) for tag in result.tags]
     return [
         ("Evidence", wording.reason_text(result, status.false_alarm_rate)),
         ("Response", wording.response_text(result, status.units)),
+        *((f"{hz} Hz", "  ".join(texts)) for hz, *texts in (tags if len(tags) > 1 else ())),
         *(
             (name.capitalize(), wording.HIDDEN if status.hides_feedback else text)
             for name, text in rhythms.items()
@@ -126,7 +128,9 @@ def _headline(status: RunStatus) -> Text:
         f" {wording.state_word(result):^12} ",
         f"bold {foreground} on {wording.STATE_COLOURS[result.state]}",
     )
-    return Text.assemble(word, f" {wording.clock_text(result.time)}  {wording.verdict_text(result)}")
+    return Text.assemble(
+        word, f" {wording.clock_text(result.time)}  {wording.verdict_text(result, status.stimulus_word)}"
+    )
 
 
 def _panel(status: RunStatus, encoding: str) -> RenderableType:
@@ -177,7 +181,7 @@ class _PlainLines:
         print(_encodable(text, getattr(self._file, "encoding", None)), file=self._file, flush=True)
 
     def _result_text(self, result: HopResult) -> str | None:
-        summary = (result.state, result.stim_hz, dict(result.bad_channels))
+        summary = (result.summary, dict(result.bad_channels))
         if summary == self._last and result.time - self._last_time_s < _PLAIN_LINE_EVERY_S:
             return None
         self._last, self._last_time_s = summary, result.time

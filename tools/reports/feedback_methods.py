@@ -9,6 +9,7 @@ from stream.experiments.session.steps import feedback_instruction
 from stream.sinks.run_folder import Run
 from tools.reports import page
 from tools.reports.findings import count_text
+from tools.reports.methods import notches_text
 
 _REFERENCE = (
     "Ros T, Enriquez-Geppert S, Zotev V et al. (2020). Consensus on the reporting and experimental design of "
@@ -77,12 +78,10 @@ def _feature(run: Run, session: SessionRecord) -> str:
         "band": f"the amplitude from {config.name}",
     }[config.value]
     signals = " and ".join(f"{len(s.channels)} channels at {s.sfreq:.5g} Hz" for s in run.signals)
-    notches = " and ".join(f"{hz:g}" for hz in engine.mains_hz)
     return (
         f"Signals ({signals}) were processed by realtime-cpd {run.versions.get('realtime-cpd', '')} (4e). "
         "They were resampled to 200 Hz and high-passed at 0.7 Hz"
-        + f", with notches at {notches} Hz"
-        * bool(notches)
+        + notches_text(engine)
         + ". Faulty channels were left out, and the feedback froze during artefacts and gaps (3d). "
         f"The trained value was {value}.{_source(session)} "
         f"The value was updated every {engine.hop_s:g} s, smoothed with a time "

@@ -1,67 +1,65 @@
 """One person's finding in sentences, tables and figures, from the rows of trials.tsv and conditions.tsv."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 from matplotlib.figure import Figure
 
 from realtime_cpd.condition_results import FrequencyResult
 from realtime_cpd.estimates import Estimate
-from realtime_cpd.signals import Signal
+from realtime_cpd.signals import STIMULUS_WORDS, Modality, Signal
 from realtime_cpd.units import amount_text
 from realtime_cpd.viz import responses
+from stream.feed.wording import frequencies_text
 from stream.sinks.trial_tables import EFFECTS, read_estimate
 from tools.reports import page
-from tools.reports.section import Row
+from tools.reports.section import Row, group_by
 
 EFFECT_NAMES = dict(zip(EFFECTS, responses.EFFECT_LABELS, strict=True))
-RHYTHMS_TITLE = "What the flicker did to alpha and theta"
+RHYTHMS_TITLE = "What the stimulus did to alpha and theta"
 EFFECTS_NOTE = (
     "Means over {} with 95% confidence intervals, which are not corrected for their number: about one in "
     "twenty leaves out zero by chance. Changes compare the trains with the seconds before them, after the "
     "response has been regressed out of both. The after-effect is the locked activity in the 0.45 s after a "
-    "train. It includes the visual system's delay of about 0.1 s, and any flicker that goes on past the "
-    "train's marked end. These are measures; none of them alone shows that an oscillator was captured."
+    "train. The delay with which the response sets in is taken off, but any stimulus that goes on "
+    "past the train's marked end counts. None of these alone shows that an oscillator was captured."
 )
-NO_EFFECTS = "Not measured: this takes three trains of 2 s at a frequency, each after 1.5 s without flicker."
-_MOST_LISTED = 8
-
-
-def frequencies_text(freqs_hz: Iterable[float]) -> str:
-    *others, last = names = [f"{hz:.4g}" for hz in freqs_hz]
-    if len(names) > _MOST_LISTED:
-        return f"{len(names)} frequencies from {names[0]} to {last} Hz"
-    return f"{', '.join(others)} and {last} Hz" if others else f"{last} Hz"
+NO_EFFECTS = (
+    "Not measured: this takes three trains of 2 s at a frequency, each after 1.5 s without a stimulus."
+)
 
 
 def count_text(n: int, one: str, many: str = "") -> str:
     return f"{n} {one if n == 1 else many or one + 's'}"
 
 
-def finding_sentences(conditions: Sequence[Row], trials: Sequence[Row]) -> list[str]:
+def finding_sentences(
+    conditions: Sequence[Row], trials: Sequence[Row], modality: Modality = "visual"
+) -> list[str]:
     entrained, missed, undecided = (
         [row for row in conditions if row["verdict"] == verdict]
         for verdict in ("entrained", "not_detected", "undecided")
     )
     sentences = []
     if entrained:
-        sentences.append(f"The brain followed the flicker at {_with_trials(entrained)}.")
+        sentences.append(
+            f"The brain followed the {STIMULUS_WORDS[modality]} at {_with_trials(entrained, conditions)}."
+        )
+        sentences += dict.fromkeys(f"Caution: {row['caution']}" for row in entrained if row.get("caution"))
         best = max(entrained, key=lambda row: row["amplitude"] or 0)
         lead = (
             "The response was"
             if len(entrained) == 1
-            else f"The response was largest at {best['stim_hz']:.4g} Hz:"
+            else f"The response was largest at {_places([best], conditions)}:"
         )
         size = amount_text(best["amplitude"] or 0, best["unit"])
         sentences.append(f"{lead} {size}, with a signal-to-noise ratio of {_decibels(best['snr_db'])} dB.")
     if missed:
         sentences.append(
-            f"No response was detected at {_with_trials(missed)}. A weak one cannot be ruled out."
+            f"No response was detected at {_with_trials(missed, conditions)}. A weak one cannot be ruled out."
         )
     if undecided:
-        sentences.append(
-            f"No trial could be judged at {frequencies_text(row['stim_hz'] for row in undecided)}."
-        )
+        sentences.append(f"No trial could be judged at {_places(undecided, conditions)}.")
     if reasons := Counter(row["reason"] for row in trials if row["verdict"] == "undecided"):
         why = ", ".join(f"{str(reason).replace('_', ' ')}: {n}" for reason, n in reasons.most_common())
         sentences.append(
@@ -70,10 +68,25 @@ def finding_sentences(conditions: Sequence[Row], trials: Sequence[Row]) -> list[
     return sentences
 
 
+def label_of(row: Row) -> str:
+    return "n/a" if row.get("condition") is None else str(row["condition"])
+
+
+def has_labels(rows: Sequence[Row]) -> bool:
+    """Whether the rows' conditions say more than their frequencies do."""
+    return len({(row["stim_hz"], label_of(row)) for row in rows}) > len({row["stim_hz"] for row in rows})
+
+
+def p_value_text(p_value: float | None) -> str:
+    return "n/a" if p_value is None else "< 0.0001" if p_value < 1e-4 else f"{p_value:.2g}"
+
+
 def verdict_cells(conditions: Sequence[Row]) -> tuple[Sequence[str], list[Sequence[str]]]:
     """The heading and the rows of the one table that a reader needs."""
+    is_labelled = has_labels(conditions)
     heading = (
         "Stimulus (Hz)",
+        *["Condition"] * is_labelled,
         "Verdict",
         "p",
         "Trials entrained",
@@ -84,12 +97,9 @@ def verdict_cells(conditions: Sequence[Row]) -> tuple[Sequence[str], list[Sequen
     return heading, [
         (
             f"{row['stim_hz']:.4g}",
+            *[label_of(row)] * is_labelled,
             row["verdict"].replace("_", " "),
-            "n/a"
-            if row["p_value"] is None
-            else "< 0.0001"
-            if row["p_value"] < 1e-4
-            else f"{row['p_value']:.2g}",
+            p_value_text(row["p_value"]),
             f"{row['n_entrained']} of {row['n_trials'] - row['n_undecided']}"
             + f" (+{row['n_undecided']} undecided)" * bool(row["n_undecided"]),
             _decibels(row["snr_db"]),
@@ -106,19 +116,20 @@ def verdict_cells(conditions: Sequence[Row]) -> tuple[Sequence[str], list[Sequen
 def verdict_table(conditions: Sequence[Row]) -> list[page.Markup]:
     note = (
         "The verdict and p come from all of a frequency's trials together, and allow for the number of "
-        "frequencies tested. So a frequency can be entrained although few of its single trials are."
+        "rows. So a frequency can be entrained although few of its single trials are."
     )
     if any(
         row["verdict"] == "entrained" and (row["itc"] or 1) < 0.7 and not row["phase_locked"]
         for row in conditions
     ):
-        note += " Phase coherence stays low where the onsets are not tied to the flicker's phase."
+        note += " Phase coherence stays low where the onsets are not tied to the stimulus's phase."
     return [page.table(*verdict_cells(conditions)), page.note(note)] if conditions else []
 
 
 def trials_table(trials: Sequence[Row]) -> page.Markup:
     unit = next((row["unit"] for row in trials if row["unit"]), "a.u.")
     names = ("onset", "duration", "stim_hz", "verdict", "p_value", "snr_db", "amplitude", "reason")
+    n_labels = int(any(row.get("condition") is not None for row in trials))
     heading = (
         "Onset (s)",
         "Length (s)",
@@ -129,9 +140,11 @@ def trials_table(trials: Sequence[Row]) -> page.Markup:
         f"Amplitude ({unit})",
         "",
     )
-    return page.table(
-        heading, ([row[name] if row[name] or name != "reason" else "" for name in names] for row in trials)
+    cells = (
+        [*(row[name] for name in names[:-1]), row["reason"] or "", *[label_of(row)] * n_labels]
+        for row in trials
     )
+    return page.table((*heading, *["Condition"] * n_labels), cells)
 
 
 def effects_table(
@@ -140,11 +153,21 @@ def effects_table(
     names = [name for name in EFFECTS if any(row[name] is not None for row in conditions)]
     if not names:
         return [page.paragraph(NO_EFFECTS + " A group's mean takes three people." * (over != "trials"))]
+    n_labels = int(has_labels(conditions))
     rows = [
-        (row["stim_hz"], *(estimate_text(read_estimate(row, name)) for name in names)) for row in conditions
+        (
+            row["stim_hz"],
+            *[label_of(row)] * n_labels,
+            *(estimate_text(read_estimate(row, name)) for name in names),
+        )
+        for row in conditions
     ]
     return [
-        page.table((first, *map(EFFECT_NAMES.__getitem__, names)), rows),
+        page.table(
+            (first, *["Condition"] * n_labels, *map(EFFECT_NAMES.__getitem__, names)),
+            rows,
+            n_keys=1 + n_labels,
+        ),
         page.note(EFFECTS_NOTE.format(over)),
     ]
 
@@ -165,9 +188,9 @@ def response_figures(
     yield (
         "spectra",
         responses.spectra_figure(results),
-        "Mean spectrum of single trials at the posterior channels. Triangles mark the stimulus and its "
-        "harmonics, filled where a response was detected, with its signal-to-noise ratio. That ratio is "
-        "measured through a spatial filter, and so can be higher than the peak suggests." + limit,
+        "Mean spectrum of single trials, for light at the posterior channels. Triangles mark the stimulus "
+        "and its harmonics, filled where a response was detected, with its signal-to-noise ratio. That ratio "
+        "is measured through a spatial filter, and so can be higher than the peak suggests." + limit,
     )
     yield (
         "response_maps",
@@ -196,10 +219,19 @@ def trial_counts(rows: Sequence[Row]) -> tuple[int, int]:
     return sum(row["n_entrained"] for row in rows), sum(row["n_trials"] - row["n_undecided"] for row in rows)
 
 
-def _with_trials(rows: Sequence[Row]) -> str:
+def _places(rows: Sequence[Row], among: Sequence[Row]) -> str:
+    """The rows' frequencies, by condition where the rows that they are `among` have several."""
+    if not has_labels(among):
+        return frequencies_text(row["stim_hz"] for row in rows)
+    return "; ".join(
+        f'{frequencies_text(row["stim_hz"] for row in own)} in "{label}"'
+        for label, own in group_by(rows, label_of).items()
+    )
+
+
+def _with_trials(rows: Sequence[Row], among: Sequence[Row]) -> str:
     n_entrained, n_decided = trial_counts(rows)
-    where = frequencies_text(row["stim_hz"] for row in rows)
-    return f"{where} ({n_entrained} of {count_text(n_decided, 'single trial')} entrained)"
+    return f"{_places(rows, among)} ({n_entrained} of {count_text(n_decided, 'single trial')} entrained)"
 
 
 def _decibels(value: float | None) -> str:

@@ -35,6 +35,7 @@ def as_json(summary: Summary) -> dict[str, Any]:
                 "onset": round(train.onset_s, 4),
                 "duration": train.duration_s and round(train.duration_s, 4),
                 "stim_hz": train.stim_hz,
+                "condition": train.condition,
             }
             for train in summary.trains
         ],
@@ -80,19 +81,22 @@ def _names(names: list[str]) -> str:
 
 
 def _trains(summary: Summary) -> list[str]:
-    """A line for each frequency, with the number of its trains and their lengths."""
+    """A line for each frequency and condition, with the number of its trains and their lengths."""
     lengths_s = defaultdict(list)
     for train in summary.trains:
-        lengths_s[train.stim_hz or 0.0].append(
+        lengths_s[train.stim_hz or 0.0, train.condition or ""].append(
             train.duration_s or max(0.0, summary.duration_s - train.onset_s)
         )
     if not lengths_s:
         with_codes = "--codes to say what the markers mean, " if summary.markers else ""
         return [f"none. To test for entrainment, give {with_codes}--events or --stim-freq."]
     lines = []
-    for stim_hz, lengths in sorted(lengths_s.items()):
+    for (stim_hz, label), lengths in sorted(lengths_s.items()):
         extremes = dict.fromkeys(f"{length_s:.1f}" for length_s in (min(lengths), max(lengths)))
-        lines.append(f"{len(lengths)} x {stim_hz:g} Hz, lasting {' to '.join(extremes)} s")
+        name = f"{stim_hz:g} Hz" + f" ({label})" * bool(label)
+        lines.append(f"{len(lengths)} x {name}, lasting {' to '.join(extremes)} s")
+    if n_joined := sum(train.joins for train in summary.trains):
+        lines.append(f"{n_joined} of them start while another is on, and are shown together with it.")
     if summary.trains[-1].duration_s is None:
         lines.append("The last one has no end, and runs to the end of the recording.")
     return lines

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from realtime_cpd.bands import alpha_band, theta_band
+from realtime_cpd.bands import USUAL_MAINS_HZ, alpha_band, theta_band
 from realtime_cpd.settings import EngineSettings
 from tools.reports import page
 
@@ -49,17 +49,24 @@ def reference_text(reference: str) -> str:
     return f"The EEG was first re-referenced to {target}; bipolar channels were left as recorded. "
 
 
+def notches_text(engine: EngineSettings) -> str:
+    """A clause on the mains filter, with its leading comma. Empty without one."""
+    if sorted(engine.mains_hz) == list(USUAL_MAINS_HZ):
+        return ", with a notch at the mains frequency where the file stated it or the signal showed it"
+    return f", with notches at {' and '.join(f'{hz:g}' for hz in engine.mains_hz)} Hz" * bool(engine.mains_hz)
+
+
 def _trials_text(engine: EngineSettings) -> str:
-    notches = " and ".join(f"{hz:g}" for hz in engine.mains_hz)
     alpha, theta = ("{:.3g} to {:.3g} Hz".format(*band(engine.alpha_hz)) for band in (alpha_band, theta_band))
     return (
         "Signals were resampled to 200 Hz and high-passed at 0.7 Hz"
-        + f", with notches at {notches} Hz" * bool(notches)
+        + notches_text(engine)
         + "; faulty channels and artefacts were left out. "
         "Each train was tested for a line of constant phase at the stimulus frequency and its harmonics, "
-        "against the person's own background spectrum. For each frequency, the trials' p-values were "
+        "against the person's own background spectrum, and without the lines of any stimulus shown with it. "
+        "For each frequency and condition, the trials' p-values were "
         "combined (Fisher, 1932), and the consistency of their phases was tested by a multichannel Rayleigh "
-        "test. The smaller p-value was doubled, adjusted over frequencies (Holm, 1979), and compared with "
+        "test. The smaller p-value was doubled, adjusted over these rows (Holm, 1979), and compared with "
         f"{engine.false_alarm_rate:g}. Alpha ({alpha}, posterior channels) and theta ({theta}, all channels) "
         "were measured in segments of up to 2 s before and during each train, after regressing out "
         "sinusoids at the stimulus's harmonics. The after-effect is the locked activity in the 0.45 s after "

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from matplotlib.figure import Figure
 
@@ -15,6 +15,7 @@ from stream.sinks.tables import write_table
 from tools.reports import page
 
 Row = Mapping[str, Any]
+_Item = TypeVar("_Item")
 
 FIGURES = "figures"
 
@@ -94,8 +95,8 @@ def save_report(path: Path, html: str, sections: Sequence[Section]) -> None:
         ) from None
 
 
-def group_by(rows: Iterable[Row], key: Callable[[Row], Any]) -> dict[Any, list[Row]]:
-    groups: dict[Any, list[Row]] = {}
+def group_by(rows: Iterable[_Item], key: Callable[[_Item], Any]) -> dict[Any, list[_Item]]:
+    groups: dict[Any, list[_Item]] = {}
     for row in rows:
         groups.setdefault(key(row), []).append(row)
     return groups

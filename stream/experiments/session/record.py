@@ -71,7 +71,7 @@ class SessionWriter:
     def train_began(self, step: Step, stamp_s: float) -> None:
         assert step.stim_hz is not None
         # The duration lets a stimulator end the train by itself, should this program die.
-        marker = json.loads(train_marker(step.stim_hz, step.duration_s))
+        marker = json.loads(train_marker(step.stim_hz, step.duration_s, step.condition))
         self._publish(json.dumps({**marker, **step.light.fields()}), stamp_s)
         self._train = (step, stamp_s)
 

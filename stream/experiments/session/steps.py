@@ -45,6 +45,7 @@ class Step:
     light: Light = Light()
     eyes: Eyes = "open"
     instruction: str = ""
+    condition: str | None = None
 
     def as_break(self, duration_s: float, title: str = "Break") -> "Step":
         return replace(self, kind="break", duration_s=duration_s, title=title, stim_hz=None)
@@ -147,10 +148,11 @@ def _stimulation_steps(config: Stimulation, alpha_hz: float, seed: int) -> list[
     steps = []
     for block, (stim_hz, contrast) in enumerate(blocks, start=1):
         light, duration_s = _light(config, contrast), config.flashes / stim_hz
-        at_contrast = f", contrast {contrast:g}" if len(config.contrast) > 1 else ""
+        condition = f"contrast {contrast:g}" if len(config.contrast) > 1 else None
+        at_contrast = f", {condition}" if condition else ""
         for number in range(1, config.trains + 1):
             title = f"Block {block} of {len(blocks)}{at_contrast}, train {number} of {config.trains}"
-            train = Step("train", duration_s, title, block, stim_hz, light, config.eyes)
+            train = Step("train", duration_s, title, block, stim_hz, light, config.eyes, condition=condition)
             steps += [train, train.as_break(config.train_gap_s, title)]
         steps[-1] = steps[-1].as_break(config.block_gap_s, f"Break after block {block}")
     return steps

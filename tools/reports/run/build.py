@@ -1,5 +1,6 @@
 """Gathers the sections into one page, and writes their tables beside it."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from realtime_cpd.errors import InputError
@@ -9,8 +10,10 @@ from stream.experiments.speller.record import read_speller
 from stream.sinks.run_folder import read_run
 from tools.reports import page
 from tools.reports.blinding import note_unblinding
+from tools.reports.comparison import comparison_section
 from tools.reports.feedback_methods import feedback_methods
 from tools.reports.findings import finding_sentences, verdict_table
+from tools.reports.intermodulation import intermodulation_section
 from tools.reports.run.alpha import alpha_section
 from tools.reports.run.alpha_theta import alpha_theta_section
 from tools.reports.run.components import components_section
@@ -24,12 +27,14 @@ from tools.reports.run.response import averages_section, response_section, rhyth
 from tools.reports.run.sources import sources_section
 from tools.reports.run.speller import write_speller_report
 from tools.reports.run.states import states_section
-from tools.reports.section import folded_page, free_folder, save_report
+from tools.reports.section import Section, folded_page, free_folder, save_report
 
 PAGE = "report.html"
-_SECTIONS = (
+_SECTIONS: tuple[Callable[[ReportData], Section | None], ...] = (
     sources_section,
     response_section,
+    lambda data: comparison_section(data.run.trials or ()),
+    lambda data: intermodulation_section(data.run.trials or ()),
     contrast_section,
     alpha_theta_section,
     rhythms_section,
@@ -57,7 +62,10 @@ def write_report(folder: Path, out_dir: Path | None = None, unblind: bool = Fals
             sections[-1].blocks[:0] = feedback_methods(data.run, session)
     except (KeyError, TypeError) as error:
         raise InputError(f"the files in {folder} lack a field ({error}): restore them from a copy") from None
-    warnings, lead = cautions(data), finding_sentences(data.conditions, data.run.trials or [])
+    warnings, lead = (
+        cautions(data),
+        finding_sentences(data.conditions, data.run.trials or [], data.run.settings.engine.modality),
+    )
     if session and session.is_blind:
         warnings += note_unblinding(folder, [session.participant], unblind, path)
     if session and (changed := session.summary.get("cap_warning")):

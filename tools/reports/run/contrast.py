@@ -24,9 +24,7 @@ _CAPTION = (
     "The mean amplitude at the stimulus frequency, with its standard error. Open marks and crosses: "
     "no trial was entrained there, and near alpha the amplitude may be the brain's own rhythm."
 )
-_POOLED = (
-    "The other sections pool the contrasts of each frequency, but for the resonance, which is of the highest."
-)
+_POOLED = "The resonance is that of the highest contrast."
 
 
 def contrast_section(data: ReportData) -> Section | None:

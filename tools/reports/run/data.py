@@ -52,3 +52,10 @@ class ReportData:
         window_s, times_s = self.run.settings.engine.window_s, [window["time"] for window in self.run.windows]
         starts_s = [*(time_s - window_s for time_s in times_s), self.length_s]
         return [(a, b) for a, b in zip([0.0, *times_s], starts_s, strict=True) if b - a > self.hop_s + 1]
+
+
+def tags_of(window: Row) -> list[Row]:
+    """The `stim_hz` of each stimulus of a window, and whether it is `entrained`. Older releases knew one."""
+    if "tags" in window or not window["stim_hz"]:
+        return list(window.get("tags", ()))
+    return [{"stim_hz": window["stim_hz"], "entrained": window["state"] == "entrained"}]

@@ -11,7 +11,7 @@ from stream.config.settings_file import dump_settings
 from stream.feed.wording import length_text
 from tools.reports import alpha_theta, page
 from tools.reports.methods import band_text, methods_blocks, wavelets_text
-from tools.reports.run.data import ReportData
+from tools.reports.run.data import ReportData, tags_of
 from tools.reports.section import Section
 
 
@@ -93,9 +93,10 @@ def _bands_hz(data: ReportData) -> list[tuple[float, float]]:
     """The engine's band for each stimulus. It stays as it is in the rest after a train."""
     run = data.run
     max_hz = highest_usable_hz(min((signal.sfreq for signal in run.signals), default=GRID_SFREQ))
-    stims_hz = {window["stim_hz"] for window in run.windows if window["stim_hz"]}
-    first_hz = run.windows[0]["stim_hz"] if run.windows else None
-    return [widened_band(run.settings.engine.band_hz, stim_hz, max_hz) for stim_hz in {first_hz, *stims_hz}]
+    shown_hz = {tuple(tag["stim_hz"] for tag in tags_of(window)) for window in run.windows}
+    is_lit_at_first = bool(run.windows and run.windows[0]["stim_hz"])
+    stims_hz = shown_hz - {()} if is_lit_at_first else shown_hz | {()}
+    return [widened_band(run.settings.engine.band_hz, own_hz, max_hz) for own_hz in stims_hz]
 
 
 def _methods(data: ReportData) -> Sequence[page.Markup]:

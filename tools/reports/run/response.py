@@ -1,5 +1,7 @@
 """The response at each stimulation frequency, its averages, and the resonance."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -10,7 +12,7 @@ from realtime_cpd.units import readable_unit
 from realtime_cpd.viz.colours import ALPHA, RESPONSE
 from realtime_cpd.viz.figures import GREY, label_axes, new_figure
 from tools.reports import findings, page
-from tools.reports.run.data import ReportData
+from tools.reports.run.data import ReportData, tags_of
 from tools.reports.section import Row, Section, Table, percent
 
 _COLUMNS = {
@@ -77,13 +79,19 @@ def averages_section(data: ReportData) -> Section | None:
 
 
 def _frequency_rows(data: ReportData) -> list[Row]:
-    windows = group_by_frequency((w for w in data.run.windows if w["stim_hz"]), lambda w: w["stim_hz"])
+    # A window's `response` is that of its first tag.
+    tags: Iterator[Row] = (
+        tag | {"response": None if place else window.get("response")}
+        for window in data.run.windows
+        for place, tag in enumerate(tags_of(window))
+    )
+    windows = group_by_frequency(tags, lambda tag: tag["stim_hz"])
     newest = {matching_frequency(train.stim_hz, windows): train for train in data.run.trains}
     hop_s, alpha_hz, units = data.hop_s, data.alpha_hz, data.units
     rows: list[Row] = []
     for stim_hz in sorted(windows.keys() | newest.keys()):
         during = windows.get(stim_hz, [])
-        entrained = [window for window in during if window["state"] == "entrained"]
+        entrained = [window for window in during if window["entrained"]]
         measured_hz = [window["response"]["freq_hz"] for window in entrained if window.get("response")]
         common = {
             "stim_hz": stim_hz,
