@@ -58,7 +58,7 @@ class ResultHistory:
 
 
 def _series_values(result: HopResult) -> dict[str, float | None]:
-    response = next((tag.response for tag in result.tags if tag.response), result.response)
+    response = next((tag.response for tag in result.tags if tag.response), None)
     values: dict[str, float | None] = {
         "state": _STATES.index(result.state),
         "stimulus": result.stim_hz,

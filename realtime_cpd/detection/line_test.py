@@ -66,8 +66,13 @@ class LineEvidence:
 
     @property
     def snr(self) -> float:
-        """The line's power over the noise's behind the matched filter, less the other components' noise."""
-        return max(self.statistic, self.power - len(self.white) + 1, 0.1)
+        """The line's power over the noise's, behind the spatial filter that suits it best.
+
+        The other components' noise is taken off with two standard deviations to spare, or chance would make
+        a tag without a response seem stronger than one with a weak response.
+        """
+        n_others = len(self.white) - 1
+        return max(self.statistic, self.power - n_others - 2 * math.sqrt(n_others), 0.1)
 
 
 @dataclass(frozen=True, eq=False)

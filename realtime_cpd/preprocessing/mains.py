@@ -32,15 +32,16 @@ class Mains:
 def find_mains(samples: np.ndarray, stated_hz: Collection[float], stims_hz: Sequence[float]) -> Mains:
     """Choose between 50 and 60 Hz, from a first window of unfiltered `samples` (time, channel) on the grid.
 
-    A frequency is notched if the file states it or the samples show it. A line that one of the window's
-    stimulus frequencies `stims_hz` explains is not, provided that the other frequency is.
+    A frequency is notched if the file states it or the samples show it. Where the file states the other one,
+    a line at one of the window's stimulus frequencies `stims_hz` is taken for the response.
     """
     power = np.abs(fft.rfft(np.diff(samples, axis=0) * np.hanning(len(samples) - 1)[:, None], axis=0)) ** 2
     bins_hz = fft.rfftfreq(len(samples) - 1, 1 / GRID_SFREQ)
-    found_hz = [hz for hz in USUAL_MAINS_HZ if hz in stated_hz or _shows_hum(power, np.abs(bins_hz - hz))]
-    lines_hz = np.outer(stims_hz, (1, 2, 3))
-    unexplained_hz = [hz for hz in found_hz if hz in stated_hz or not near_mains(lines_hz, [hz]).any()]
-    return Mains(tuple(unexplained_hz or found_hz), () if found_hz else USUAL_MAINS_HZ)
+    shown_hz = [hz for hz in USUAL_MAINS_HZ if _shows_hum(power, np.abs(bins_hz - hz))]
+    if any(hz in stated_hz for hz in USUAL_MAINS_HZ):
+        shown_hz = [hz for hz in shown_hz if not near_mains(stims_hz, [hz]).any()]
+    notched_hz = tuple(hz for hz in USUAL_MAINS_HZ if hz in stated_hz or hz in shown_hz)
+    return Mains(notched_hz, () if notched_hz else USUAL_MAINS_HZ)
 
 
 def _shows_hum(power: np.ndarray, distances_hz: np.ndarray) -> bool:

@@ -50,16 +50,9 @@ def evidence_text(result: HopResult) -> str:
         return "No stimulus"
     parts = (
         f"{tag.stim_hz:.4g} Hz" + ("" if tag.p_value is None else f", {_p_text(tag.p_value)}")
-        for tag in _tags(result)
+        for tag in result.tags
     )
     return f"Stimulus {'; '.join(parts)}"
-
-
-def _tags(result: HopResult) -> tuple[Tag, ...]:
-    """An entry for each stimulus, also of a result that describes its only one by the plain fields."""
-    if len(result.tags) > 1 or result.stim_hz is None:
-        return result.tags
-    return (Tag(result.stim_hz, result.p_value, result.response, result.harmonics, result.driven),)
 
 
 def frequencies_text(freqs_hz: Iterable[float]) -> str:
@@ -79,14 +72,14 @@ def state_word(result: HopResult) -> str:
         return _STATE_WORDS[result.state]
     if result.stim_hz is None:
         return "NO STIMULUS"
-    return "NOT TESTED" if all(tag.p_value is None for tag in _tags(result)) else "NOT DETECTED"
+    return "NOT TESTED" if all(tag.p_value is None for tag in result.tags) else "NOT DETECTED"
 
 
 def verdict_text(result: HopResult, stimulus: str = "flicker") -> str:
     """The meaning of `state_word`, as a sentence. `stimulus` is what the stimulus is called."""
     if result.state in _WHY_NO_VERDICT:
         return _WHY_NO_VERDICT[result.state]
-    if not (tags := _tags(result)):
+    if not (tags := result.tags):
         return f"No {stimulus} is known to be on."
     tested = [tag for tag in tags if tag.p_value is not None]
     meant = [tag for tag in tags if tag.entrained] or tested or tags
@@ -166,7 +159,7 @@ def found_harmonics(result: HopResult) -> list[HarmonicResponse]:
     if result.driven is None:
         return []
     driven_hz = result.driven.freq_hz
-    harmonics = next((tag.harmonics for tag in result.tags if tag.entrained), result.harmonics)
+    harmonics = next(tag.harmonics for tag in result.tags if tag.entrained)
     nearest_first = sorted(harmonics, key=lambda harmonic: abs(harmonic.freq_hz - driven_hz))
     return nearest_first[:1] + [h for h in nearest_first[1:] if h.p_value < DRIVEN_P_VALUE]
 
@@ -214,7 +207,7 @@ def response_text(result: HopResult, units: Mapping[str, str]) -> str:
         return "no verdict"
     if result.stim_hz is None:
         return "no stimulus"
-    tested_hz = [tag.stim_hz for tag in _tags(result) if tag.p_value is not None]
+    tested_hz = [tag.stim_hz for tag in result.tags if tag.p_value is not None]
     return f"none found at {frequencies_text(tested_hz)}" if tested_hz else "not tested"
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from stream.channels.stream_choice import is_marker_stream
 from stream.clock.model import MIN_OFFSET_JUMP_S
-from stream.files.xdf.chunks import BOUNDARY, MAGIC, NUMBER_FORMATS, Tag
+from stream.files.xdf.chunks import BOUNDARY, MAGIC, NUMBER_FORMATS, ChunkTag
 from stream.lsl.outlets import stream_info
 from stream.parsing.stream_xml import RECORDING_VERSION, parse_xml
 from stream.sinks.append_file import AppendFile
@@ -54,7 +54,7 @@ class XdfRecorder:
             '<?xml version="1.0"?><info><version>1.0</version><writer>rtcpd</writer>'
             f"<rtcpd_version>{RECORDING_VERSION}</rtcpd_version></info>"
         )
-        file.write(MAGIC + _chunk(Tag.FILE_HEADER, header.encode()), essential=True)
+        file.write(MAGIC + _chunk(ChunkTag.FILE_HEADER, header.encode()), essential=True)
 
     def record(self, chunks: Sequence[Chunk]) -> None:
         """Call it often, also with no chunks: that is when the last ones get written."""
@@ -75,7 +75,7 @@ class XdfRecorder:
         record = b"".join(_gathered_bytes(track) for _, track in tracks)
         if record and self._written_at - self._boundary_at > _BOUNDARY_EVERY_S:
             self._boundary_at = self._written_at
-            record += _chunk(Tag.BOUNDARY, BOUNDARY)
+            record += _chunk(ChunkTag.BOUNDARY, BOUNDARY)
         if record:
             self._file.write(record)
 
@@ -91,14 +91,18 @@ class XdfRecorder:
                 )
                 + "</info>"
             )
-            self._file.write(_chunk(Tag.STREAM_FOOTER, struct.pack("<I", track.number) + footer.encode()))
+            self._file.write(
+                _chunk(ChunkTag.STREAM_FOOTER, struct.pack("<I", track.number) + footer.encode())
+            )
 
     def _add_track(self, spec: StreamSpec) -> None:
         xml = spec.xml or stream_info(spec, "string" if spec.is_text else "float32").as_xml()
         dtype = NUMBER_FORMATS.get(parse_xml(xml).findtext("channel_format", ""))
         least_step_s = _MIN_MARKER_STEP_S if is_marker_stream(spec) else MIN_OFFSET_JUMP_S
         self._tracks.append(_Track(len(self._tracks) + 1, dtype, least_step_s))
-        self._file.write(_chunk(Tag.STREAM_HEADER, struct.pack("<I", len(self._tracks)) + xml.encode()), True)
+        self._file.write(
+            _chunk(ChunkTag.STREAM_HEADER, struct.pack("<I", len(self._tracks)) + xml.encode()), True
+        )
 
 
 def _gathered_bytes(track: _Track) -> bytes:
@@ -109,9 +113,11 @@ def _gathered_bytes(track: _Track) -> bytes:
         samples, stamps, offset_s = whole.samples, whole.stamps + shift_s, whole.clock_offset_s - shift_s
         if offset_s != track.offset_s or not abs(stamps[0] - track.offset_stamp) < _OFFSET_EVERY_S:
             track.offset_s, track.offset_stamp = offset_s, float(stamps[0])
-            parts.append(_chunk(Tag.CLOCK_OFFSET, struct.pack("<Idd", track.number, stamps[0], offset_s)))
+            parts.append(
+                _chunk(ChunkTag.CLOCK_OFFSET, struct.pack("<Idd", track.number, stamps[0], offset_s))
+            )
         rows = _number_rows(samples, stamps, track.dtype) if track.dtype else _text_rows(samples, stamps)
-        parts.append(_chunk(Tag.SAMPLES, struct.pack("<I", track.number) + _length(len(stamps)) + rows))
+        parts.append(_chunk(ChunkTag.SAMPLES, struct.pack("<I", track.number) + _length(len(stamps)) + rows))
         track.first_stamp = track.first_stamp if track.n_samples else float(stamps[0])
         track.last_stamp = float(stamps[-1])
         track.n_samples += len(stamps)

@@ -190,6 +190,7 @@ def test_the_runs_of_one_person_count_once(tmp_path):
         )
         return {
             "subject": subject,
+            "path": f"{subject}.edf",
             "alpha_hz": alpha_hz,
             "conditions": [*map(condition_row, results)],
             "trials": [],

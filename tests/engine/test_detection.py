@@ -91,9 +91,7 @@ def test_a_line_that_is_there_in_the_dark_is_named_and_only_what_is_added_counts
     lit = [result for result in engine.results() if result.stim_hz and result.time % 8 >= 2]
     assert share(lit, "entrained") == (verdict == "entrained")
     assert [trial.verdict for trial in engine.take_trials()] == [verdict] * 6
-    assert ["16.7 Hz is also there while the light is off" in text for text in engine.take_warnings()] == [
-        True
-    ]
+    assert ["16.7 Hz is also there without the stimulus" in text for text in engine.take_warnings()] == [True]
 
 
 def test_a_response_that_outlasts_its_train_is_no_standing_line():
@@ -138,7 +136,11 @@ def test_every_train_has_its_verdict_or_a_reason_whatever_the_hop():
     trains = [Stimulus(5, 12, 4), Stimulus(9, 12, 4), Stimulus(15, 12, 0.3), Stimulus(18, 15, 4)]
     trains += [Stimulus(26, 12, 4), Stimulus(36, 50, 2), Stimulus(40, 12, 30), Stimulus(80, 12, 4)]
     times = clock(72)
-    samples = pink(times) + in_trains(times, [train for train in trains if train.stim_hz == 12], 0.5)
+    samples = (
+        pink(times)
+        + in_trains(times, [train for train in trains if train.stim_hz == 12], 0.5)
+        + sine(times, 50, 2)
+    )
     is_there = (times < 26) | (times > 30)
     skipped = trials_of(engine_with(samples[is_there], times[is_there], trains, hop_s=3))
     assert [trial.reason or trial.verdict for trial in skipped] == [

@@ -95,10 +95,10 @@ def test_warm_residual_stays_with_cold_across_changes_of_stimulus(monkeypatch, c
 
 
 def test_band_widens_to_the_stimulus_and_its_double_as_far_as_the_signal_reaches():
-    assert widened_band((4, 15), 6, 85) == (4, 15)
-    assert widened_band((4, 15), 21, 85)[1] > 42
-    assert widened_band((4, 15), 3, 85)[0] < 3
-    assert 40 < widened_band((4, 15), 40, 54)[1] <= 54
+    assert widened_band((4, 15), [6], 85) == (4, 15)
+    assert widened_band((4, 15), [21], 85)[1] > 42
+    assert widened_band((4, 15), [3], 85)[0] < 3
+    assert 40 < widened_band((4, 15), [40], 54)[1] <= 54
 
 
 @pytest.mark.parametrize("scale", [1e-16, 1e12])

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -34,8 +36,11 @@ def test_any_way_of_saving_gives_the_same_events(
     lines = [style[0].join(row[column].replace(".", style[1]) for column in order) for row in rows]
     path = tmp_path_factory.mktemp("events") / "events.tsv"
     path.write_bytes(newline.join(title + lines).encode(encoding))
-    assert read_events(path) == expected
-    assert read_trials(path) == expected[::-1]
+    labelled = [replace(row, condition="é, or; so") for row in expected]
+    assert read_events(path) == [
+        own if own.stim_hz else row for own, row in zip(labelled, expected, strict=True)
+    ]
+    assert read_trials(path) == labelled[::-1]
 
 
 def test_a_row_without_a_frequency_ends_only_an_open_train(tmp_path):
@@ -45,7 +50,10 @@ def test_a_row_without_a_frequency_ends_only_an_open_train(tmp_path):
 
 def test_without_stim_hz_the_rows_are_markers(tmp_path):
     path = table(tmp_path, "onset\tduration\ttrial_type\tvalue\n1\t4\tleft\t1\n6\t3\t12Hz\t2\n")
-    assert read_events(path, load_settings(codes="left=7")) == [Stimulus(1, 7, 4), Stimulus(6, 12, 3)]
+    assert read_events(path, load_settings(codes="left=7")) == [
+        Stimulus(1, 7, 4, condition="left"),
+        Stimulus(6, 12, 3, condition="12Hz"),
+    ]
 
 
 def test_a_clinical_photic_test(shared_data):
@@ -71,7 +79,7 @@ def test_a_clinical_photic_test(shared_data):
         ("onset,stim_hz\n1,10\n2,440\n", "line 3: stim_hz is 440"),
         ("onset,stim_hz\n1,5,10\n", "3 cells under 2 headings"),
         ("onset,stim_hz\n1700000000,10\n", "clock time"),
-        ("onset,stim_hz\n1,10\n1,12\n", "second frequency"),
+        ("onset,stim_hz\n" + "".join(f"1,{hz}\n" for hz in range(10, 19)), "more than 8 frequencies"),
         ("onset,duration,stim_hz\n1,-4,10\n", "duration is -4"),
         ("onset,duration,value\n1,4,10\n", "--codes"),
     ],

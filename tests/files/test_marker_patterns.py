@@ -199,8 +199,16 @@ def test_a_held_code_beside_the_upper_lines(runs, codes):
         ("onset,duration,stim_hz|6,7,12|n/a,7,10", [Stimulus(6, 12, 7)], "without an onset"),
         ("onset,duration,stim_hz|6,7,n/a", [Stimulus(6, None, 7)], "--stim-freq"),
         ("onset,stim_hz|6,12|16,10", [Stimulus(6, 12), Stimulus(16, 10)], "--stim-duration"),
-        ("onset,stim_hz,trial_type|6,12,go|7,n/a,BAD_blink|8,n/a,response", [Stimulus(6, 12)], ""),
-        ("onset,value,trial_type|6,1,go|7,2,response|9,2,go", [Stimulus(6, 12), Stimulus(9, None)], ""),
+        (
+            "onset,stim_hz,trial_type|6,12,go|7,n/a,BAD_blink|8,n/a,response",
+            [Stimulus(6, 12, condition="go")],
+            "",
+        ),
+        (
+            "onset,value,trial_type|6,1,go|7,2,response|9,2,go",
+            [Stimulus(6, 12, condition="go"), Stimulus(9, None)],
+            "",
+        ),
     ],
 )
 def test_events_tables(tmp_path, rows, expected, warning):

@@ -81,7 +81,10 @@ def test_info_command(rtcpd, tmp_path):
         found["signals"][0].items()
         >= {"type": "eeg", "sfreq": 100, "channels": ["Oz.."], "duration": 5}.items()
     )
-    assert (found["markers"], found["trains"]) == (1, [{"onset": 1, "duration": 2, "stim_hz": 12}])
+    assert (found["markers"], found["trains"]) == (
+        1,
+        [{"onset": 1, "duration": 2, "stim_hz": 12, "condition": None}],
+    )
     assert "1 x 12 Hz" in rtcpd("info", "a.edf").stdout
     refused = rtcpd("info", "b.edf")
     assert (refused.returncode, refused.stderr.count("\n")) == (2, 1)

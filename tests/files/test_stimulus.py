@@ -77,7 +77,7 @@ def test_markers_that_name_a_frequency(marker, stim_hz):
         '{"event": "selection", "stim_hz": 10}',
         '{"event": "trial_start", "stim_hz": 10}',
         '{"state": "entrained", "stim_hz": 10}',
-        '{"event": "stim_on", "freq": [10, 12]}',
+        '{"event": "stim_on", "freq": [10, "fast"]}',
         '{"event": "stim_on", "stim_hz": NaN}',
         '{"id": 10}',
         "{" * 5000,

@@ -140,7 +140,8 @@ def photodiode_trains(light, times):
 
 
 @pytest.mark.parametrize(
-    ("stim_hz", "backlight_hz"), [(48, 0), (64, 0), (85, 0), (12, 240), (7.5, 200), (20, 360)]
+    ("stim_hz", "backlight_hz"),
+    [(48, 0), (50, 0), (60, 0), (64, 0), (85, 0), (12, 240), (7.5, 200), (20, 360)],
 )
 def test_a_photodiode_is_read_up_to_85_hz_and_through_a_pulsed_backlight(stim_hz, backlight_hz):
     times = np.arange(16_000) / 1000

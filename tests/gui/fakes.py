@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from realtime_cpd import Response, Tag
 from realtime_cpd.condition_results import FrequencyResult
 from realtime_cpd.results import Component, HarmonicResponse, HopResult, Rhythm, TrainAverage
 from realtime_cpd.signals import Channel, Signal, channels_by_type
@@ -66,7 +67,16 @@ def make_result(signals, time=5.0, ids=(1, 2), top_hz=15.0, state="intrinsic", s
         "alpha": Rhythm(True, 10.2, 12.3, 4.5, maps),
         "theta": Rhythm(False, 6.1, 1, 2, maps),
     }
-    return HopResult(time, stim_hz, state, components=components, intrinsic=components, **shared, **fields)
+    return with_tag(
+        HopResult(time, stim_hz, state, components=components, intrinsic=components, **shared, **fields)
+    )
+
+
+def with_tag(result):
+    """With the entry in `tags` that the engine gives a lone stimulus."""
+    response = Response(result.stim_hz, 1, True, {}) if result.state == "entrained" else None
+    tag = Tag(result.stim_hz, result.p_value, result.response or response, result.harmonics, result.driven)
+    return replace(result, tags=(tag,) if result.stim_hz else ())
 
 
 def make_tested(signals, time=5.0, is_entrained=True, p_values=(1e-5, 0.4, 1e-3)):
@@ -96,9 +106,9 @@ def make_tested(signals, time=5.0, is_entrained=True, p_values=(1e-5, 0.4, 1e-3)
         spectrum_db=18.0 * (spectrum_hz == 12),
     )
     if not is_entrained:
-        return result
+        return with_tag(result)
     driven = replace(result.intrinsic[0], id=9, label="fundamental", freq_hz=12.0)
-    return replace(result, driven=driven, components=(driven, result.intrinsic[0]))
+    return with_tag(replace(result, driven=driven, components=(driven, result.intrinsic[0])))
 
 
 def make_conditions():

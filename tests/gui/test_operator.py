@@ -12,7 +12,7 @@ from gui.operator.field_map import Bars, Discs, HeadMap
 from gui.operator.history import ResultHistory
 from gui.operator.window import OperatorWindow
 from realtime_cpd.errors import InputError
-from realtime_cpd.results import Feedback, HopResult, Response, TrialResult
+from realtime_cpd.results import Feedback, HopResult, Response, Tag, TrialResult
 from realtime_cpd.units import amount_text
 from realtime_cpd.viz.topography import EXTENT, FieldInterpolator
 from stream.feed.messages import Finished, Health, Notice, Pause, Seek, SetSpeed, Started, StreamHealth, Tally
@@ -23,6 +23,7 @@ from tests.gui.fakes import (
     make_result,
     make_signals,
     make_tested,
+    with_tag,
 )
 
 
@@ -164,10 +165,21 @@ def test_a_blind_session_hides_the_rhythms(show):
     ],
 )
 def test_a_verdict_that_differs_from_the_state_is_explained(show, entrained_at_s, verdict, note):
-    hops = [HopResult(s, 12.0, "entrained" if s == entrained_at_s else "none") for s in range(10)]
+    hops = [with_tag(HopResult(s, 12.0, "entrained" if s == entrained_at_s else "none")) for s in range(10)]
     started = Started("run", make_signals(4), 4.0, false_alarm_rate=0.02)
     last = show(started, *hops, TrialResult(4.0, 4.0, 12.0, verdict, p_value=0.03)).view.last_trial
     assert last.note.text.startswith(note) and last.verdict.text.endswith("p = 0.03 (threshold 0.02)")
+
+
+def test_each_tag_has_its_row_and_the_banner_names_the_one_that_is_followed(show):
+    signals = make_signals(8)
+    first, second = make_tested(signals, is_entrained=False), make_tested(signals)
+    tags = (*first.tags, replace(second.tags[0], stim_hz=15.0), Tag(15.1))
+    started = Started("run", signals, 4.0, false_alarm_rate=0.02, modality="auditory")
+    view = show(started, replace(second, tags=tags, response=None)).view
+    assert view.banner.verdict.text == "The brain follows the 15 Hz sound."
+    rows = [cells[:2] for cells, _ in view.response.table.rows]
+    assert [rows[0], rows[1][0], rows[2]] == [("12", "not found"), "15", ("15.1", "not tested")]
 
 
 def test_nothing_is_said_of_a_state_that_a_seek_passed_over(show):

@@ -7,6 +7,7 @@ from realtime_cpd import Engine, EngineSettings, Stimulus
 from realtime_cpd.results import HopResult
 from stream.feed import wording
 from stream.simulator.participant import Participant
+from tests.gui.fakes import with_tag
 
 
 @pytest.mark.parametrize(
@@ -21,6 +22,7 @@ from stream.simulator.participant import Participant
     ],
 )
 def test_the_banner_says_what_is_known(result, word, reason):
+    result = with_tag(result)
     assert wording.state_word(result) == word and reason in wording.reason_text(result, 0.02)
 
 

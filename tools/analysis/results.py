@@ -25,9 +25,9 @@ class Study:
 
     folder: Path
     error_rate: float
-    modality: Modality = "visual"
     summaries: dict[str, Summary] = field(default_factory=dict)
     errors: dict[str, str] = field(default_factory=dict)
+    modality: Modality = "visual"
 
     @property
     def trials(self) -> list[Row]:

@@ -53,7 +53,7 @@ def run_study(
     study = Study(
         out_dir or make_run_folder(None, settings, "analysis"),
         settings.engine.false_alarm_rate,
-        settings.engine.modality,
+        modality=settings.engine.modality,
     )
     store = Store(study.folder)
     recipe = {

@@ -6,6 +6,7 @@ import statistics
 import sys
 from collections.abc import Mapping, Sequence
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
@@ -13,7 +14,9 @@ from typer import Option
 from tools import options
 
 Part = StrEnum(
-    "Part", "hop peers warm_start start replay feedback scaling latency memory display decoder search study"
+    "Part",
+    "hop peers warm_start start replay feedback scaling latency memory display decoder search study "
+    "tags waiting",
 )
 _USUAL = Part.hop, Part.peers, Part.warm_start
 _FULL = *_USUAL, Part.start, Part.replay, Part.feedback
@@ -32,6 +35,9 @@ def command(
         str,
         Option(help="Simulated equipment, such as eeg8, for hop, peers, warm_start, replay and feedback."),
     ] = "paper",
+    recordings: Annotated[
+        Path, Option(metavar="DIR", help="Folder of the public recordings, for waiting.")
+    ] = Path("rtcpd-data"),
     config: options.Config = None,
     window: options.Window = None,
     hop: options.Hop = None,
@@ -43,7 +49,10 @@ def command(
     from stream.config.settings_file import load_settings
 
     engine = load_settings(config, window=window, hop=hop, band=band).engine
-    arguments: dict[str, Any] = dict.fromkeys(("peers", "warm_start", "replay", "feedback"), (preset,))
+    arguments: dict[str, Any] = dict.fromkeys(
+        ("peers", "warm_start", "replay", "feedback", "tags"), (preset,)
+    )
+    arguments["waiting"] = (recordings,)
     arguments["hop"] = preset, engine, *([duration] if duration else [])
     parts = list(dict.fromkeys([*(_FULL if full else ()), *(part or _USUAL)]))
     each_run = [_measure(parts, arguments) for _ in range(runs)]

@@ -13,7 +13,7 @@ from typer import Argument, Option
 from realtime_cpd.errors import InputError
 from tools import options
 
-Part = StrEnum("Part", "verdict trials decoders csecsi rhythms detector")
+Part = StrEnum("Part", "verdict trials decoders csecsi rhythms detector tags")
 
 
 def command(

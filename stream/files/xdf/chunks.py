@@ -35,7 +35,7 @@ MAX_TEXT_BYTES = 4 << 20
 _PART_BYTES, _SEARCH_BYTES = 1 << 18, 1 << 12
 
 
-class Tag(IntEnum):
+class ChunkTag(IntEnum):
     FILE_HEADER = 1
     STREAM_HEADER = 2
     SAMPLES = 3
@@ -45,15 +45,15 @@ class Tag(IntEnum):
     DAMAGE = -1  # not XDF's: bytes that had to be passed over
 
 
-_TAGS = frozenset(Tag)
-_HAS_STREAM_ID = (Tag.STREAM_HEADER, Tag.SAMPLES, Tag.CLOCK_OFFSET, Tag.STREAM_FOOTER)
+_TAGS = frozenset(ChunkTag)
+_HAS_STREAM_ID = (ChunkTag.STREAM_HEADER, ChunkTag.SAMPLES, ChunkTag.CLOCK_OFFSET, ChunkTag.STREAM_FOOTER)
 
 
 @dataclass(frozen=True)
 class XdfChunk:
     """A chunk, or a part of a large chunk of samples: all parts but the first are `continued`."""
 
-    tag: Tag
+    tag: ChunkTag
     stream_id: int | None = None
     content: bytes = b""
     continued: bool = False
@@ -78,7 +78,7 @@ class XdfFile:
                 raise InputError(f"{self.path} does not begin as an XDF file does: check that it is one")
             yield from _chunks(file, wants)
         if self._is_cut:
-            yield XdfChunk(Tag.DAMAGE)
+            yield XdfChunk(ChunkTag.DAMAGE)
 
     def _unpack(self, target: IO[bytes]) -> None:
         most_bytes = _FREELY_UNPACKED_BYTES + MAX_PACKING_RATIO * self.path.stat().st_size
@@ -111,18 +111,20 @@ def _chunks(file: IO[bytes], wants: Callable[[int], bool]) -> Iterator[XdfChunk]
         n_head = 6 if tag in _HAS_STREAM_ID else 2
         stream_id = int.from_bytes(head[3 + width : 7 + width], "little") if tag in _HAS_STREAM_ID else None
         start, stop = at + 1 + width + n_head, at + 1 + width + length
-        is_sound = tag in _TAGS and n_head <= length <= (1 << 40 if tag == Tag.SAMPLES else MAX_TEXT_BYTES)
+        is_sound = tag in _TAGS and n_head <= length <= (
+            1 << 40 if tag == ChunkTag.SAMPLES else MAX_TEXT_BYTES
+        )
         resume = stop if is_sound and stop <= size else _after_boundary(file, at + 1)
         # With no boundary behind a chunk that ends too late, the writer was stopped within it.
-        is_readable = is_sound and (stop <= size or (resume is None and tag == Tag.SAMPLES))
+        is_readable = is_sound and (stop <= size or (resume is None and tag == ChunkTag.SAMPLES))
         if is_readable and (stream_id is None or wants(stream_id)):
-            n_part = _PART_BYTES if tag == Tag.SAMPLES else MAX_TEXT_BYTES
+            n_part = _PART_BYTES if tag == ChunkTag.SAMPLES else MAX_TEXT_BYTES
             for first in range(start, min(stop, size), n_part):
                 yield XdfChunk(
-                    Tag(tag), stream_id, _read_at(file, first, min(n_part, stop - first)), first > start
+                    ChunkTag(tag), stream_id, _read_at(file, first, min(n_part, stop - first)), first > start
                 )
         if not is_sound or stop > size:
-            yield XdfChunk(Tag.DAMAGE)
+            yield XdfChunk(ChunkTag.DAMAGE)
         at = size if resume is None else resume
 
 

@@ -12,7 +12,7 @@ from realtime_cpd.errors import InputError
 from stream.channels.stream_choice import choose_streams
 from stream.config.settings import Settings
 from stream.files.source import FileSource, Piece, Playhead, check_size
-from stream.files.xdf.chunks import MAX_TEXT_BYTES, Tag, XdfChunk, XdfFile
+from stream.files.xdf.chunks import MAX_TEXT_BYTES, ChunkTag, XdfChunk, XdfFile
 from stream.files.xdf.clock_jumps import JumpFinder
 from stream.files.xdf.survey import ClockOffset, XdfStream, read_offset, survey_xdf
 from stream.source import MIN_LINE_SFREQ, Chunk
@@ -154,7 +154,7 @@ class XdfSource(FileSource):
         for chunk in self._file.chunks(readers.__contains__):
             if chunk.stream_id is None:
                 continue
-            if chunk.tag is Tag.SAMPLES:
+            if chunk.tag is ChunkTag.SAMPLES:
                 yield from readers[chunk.stream_id].chunks(chunk)
             elif offset := read_offset(chunk):
                 readers[chunk.stream_id].offset = offset

@@ -11,7 +11,7 @@ import numpy as np
 from realtime_cpd.errors import InputError
 from stream.clock.preview import stamp_unit_s
 from stream.files.source import MAX_MARKERS
-from stream.files.xdf.chunks import NUMBER_FORMATS, SampleDecoder, Tag, XdfChunk, XdfFile
+from stream.files.xdf.chunks import NUMBER_FORMATS, ChunkTag, SampleDecoder, XdfChunk, XdfFile
 from stream.parsing.stream_xml import RECORDING_VERSION, parse_xml, spec_from_xml
 from stream.parsing.text import decode_text
 from stream.parsing.versions import refuse_newer
@@ -62,15 +62,15 @@ def survey_xdf(file: XdfFile) -> XdfSurvey:
     survey, path = XdfSurvey(), file.path
     decoders: dict[int, SampleDecoder] = {}
     for chunk in file.chunks():
-        survey.n_damaged += chunk.tag is Tag.DAMAGE
+        survey.n_damaged += chunk.tag is ChunkTag.DAMAGE
         if chunk.stream_id is None:
-            survey.is_ours |= chunk.tag is Tag.FILE_HEADER and _is_our_header(path, chunk.content)
+            survey.is_ours |= chunk.tag is ChunkTag.FILE_HEADER and _is_our_header(path, chunk.content)
         elif (stream := survey.streams.get(chunk.stream_id)) is None:
-            if chunk.tag is Tag.STREAM_HEADER and (stream := _read_header(chunk, survey)):
+            if chunk.tag is ChunkTag.STREAM_HEADER and (stream := _read_header(chunk, survey)):
                 survey.streams[chunk.stream_id], decoders[chunk.stream_id] = stream, stream.decoder()
             if len(survey.streams) + len(survey.unreadable) > MAX_STREAMS:
                 raise InputError(f"{path} has more streams than the limit of {MAX_STREAMS}: record fewer")
-        elif chunk.tag is Tag.SAMPLES:
+        elif chunk.tag is ChunkTag.SAMPLES:
             if stream.spec.is_text and stream.length > MAX_MARKERS:
                 continue  # it will be refused, unless other markers are chosen
             _, stamps = decoders[chunk.stream_id].decode(chunk)
@@ -89,7 +89,7 @@ def _is_our_header(path: Path, header: bytes) -> bool:
 
 
 def read_offset(chunk: XdfChunk) -> ClockOffset | None:
-    if chunk.tag is not Tag.CLOCK_OFFSET or len(chunk.content) != 16:
+    if chunk.tag is not ChunkTag.CLOCK_OFFSET or len(chunk.content) != 16:
         return None
     offset = ClockOffset(*struct.unpack("<dd", chunk.content))
     return offset if math.isfinite(offset.stamp + offset.offset_s) else None

@@ -28,10 +28,12 @@ def paper_trains(duration_s: float) -> list[Stimulus]:
     return trains
 
 
-def simulated_hops(person: Participant, duration_s: float, hop_s: float) -> Iterator[Chunks]:
-    """Each signal's samples and times, a hop at a time."""
-    for train in paper_trains(duration_s):
-        person.set_stimulus(train.stim_hz, onset_s=train.onset_s, duration_s=train.duration_s)
+def simulated_hops(
+    person: Participant, duration_s: float, hop_s: float, trains: Sequence[Stimulus] = ()
+) -> Iterator[Chunks]:
+    """Each signal's samples and times, a hop at a time. Without `trains`, the paper's are shown."""
+    for train in trains or paper_trains(duration_s):
+        person.see(train)
     counts = [0] * len(person.signals)
     for _ in range(round(duration_s / hop_s)):
         chunks = []

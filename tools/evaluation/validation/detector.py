@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from realtime_cpd.live.engine import Engine
-from realtime_cpd.results import HopResult
+from realtime_cpd.results import HopResult, TrialResult
 from realtime_cpd.settings import EngineSettings
 from realtime_cpd.signals import Signal, Stimulus
 from stream.config.settings_file import load_settings
@@ -18,10 +18,17 @@ from stream.inputs.load import load_recording
 from stream.simulator.participant import Participant
 from tools.evaluation.validation.raw_rest import PeopleTable, RawRest, raw_rests
 from tools.evaluation.validation.resting import resting_people
+from tools.evaluation.validation.trains import (
+    OCCIPITAL_CAP,
+    judge,
+    regular_trains,
+    response_course,
+    response_map,
+    trials_of,
+)
 from tools.evaluation.validation.usual_detectors import WAYS, usual_scores
 
-OCCIPITAL_CAP = ("PO7", "PO3", "POz", "PO4", "PO8", "O1", "Oz", "O2")
-_RATE, _LAG_S, _RAMP_S = 0.02, 0.1, 0.15
+_RATE = 0.02
 _SPELLER_HZ = np.arange(9.25, 15, 0.5)
 _NULL_OFFSETS_HZ = (-1.4, -0.9, 0.9, 1.4)
 _NARROWEST_ALPHA = ("person-25.edf", "person-34.edf")
@@ -76,7 +83,7 @@ def from_the_start(rests: Sequence[RawRest]) -> Iterator[PeopleTable]:
         for stim_hz, share in ((8, 1.02), (12, 0.98), (15, 1.02)):
             course = np.sin(2 * np.pi * share * stim_hz * rest.times)
             hops = (
-                rest.plus(np.outer(course, _response_map(rest, rms_uv)))
+                rest.plus(np.outer(course, response_map(rest, rms_uv)))
                 .engine([Stimulus(0, stim_hz)])
                 .results()
             )
@@ -92,9 +99,9 @@ def dense_caps(rests: Sequence[RawRest]) -> Iterator[PeopleTable]:
     table, rows = PeopleTable("Weak trials at 6.3 and 15.3 Hz found"), dict[tuple[str, float], _Comparison]()
     for rest in (rest for rest in rests if rest.n_channels > 32):
         for stim_hz in (6.3, 15.3):
-            trains = _trains(rest, [stim_hz], 4, 6)
-            course = _course(rest, trains, (1,))
-            visual = rest.plus(np.outer(course, _response_map(rest, 2)))
+            trains = regular_trains(rest, [stim_hz], 4, 6)
+            course = response_course(rest, trains, (1,))
+            visual = rest.plus(np.outer(course, response_map(rest, 2)))
             cases = {
                 "64 electrodes": visual,
                 "8 occipital ones": visual.with_channels(OCCIPITAL_CAP),
@@ -121,10 +128,10 @@ def near_alpha(rests: Sequence[RawRest]) -> Iterator[PeopleTable]:
         rows = dict[int, _Comparison]()
         for whole in rests:
             rest = whole.with_channels(OCCIPITAL_CAP) if whole.n_channels > 32 else whole
-            trains = _trains(
+            trains = regular_trains(
                 rest, rest.random("order").permutation(_SPELLER_HZ).tolist(), duration_s, duration_s + gap_s
             )
-            added = np.outer(_course(rest, trains, (1, 0.4, 0.15)), _response_map(rest, 3))
+            added = np.outer(response_course(rest, trains, (1, 0.4, 0.15)), response_map(rest, 3))
             _compare(rows.setdefault(rest.n_channels, _Comparison()), rest.plus(added), rest, trains)
         for n_channels, comparison in rows.items():
             comparison.fill(table, f"{duration_s} s with gaps of {gap_s} s, {n_channels} channels")
@@ -170,7 +177,7 @@ def false_alarms(rests: Sequence[RawRest]) -> Iterator[PeopleTable]:
         row, alpha_hz = f"{rest.n_channels} channels", rest.alpha_hz
         for name, stims_hz in (("on alpha", [alpha_hz]), ("elsewhere", [6.3, 15.3, 8.0, 12.0, 21.0])):
             for duration_s in (2, 4):
-                trains = _trains(rest, stims_hz, duration_s, duration_s + 2)
+                trains = regular_trains(rest, stims_hz, duration_s, duration_s + 2)
                 share = np.mean(_p_values(rest.signal, rest.samples, rest.times, trains) < _RATE)
                 table.add(f"{row}, {name}", rest.person, **{f"trials_of_{duration_s}_s": float(share)})
             steady = [Stimulus(0, rest.random("steady").choice(stims_hz))]
@@ -216,7 +223,7 @@ def sensor_types(n_people: int = 10) -> Iterator[PeopleTable]:
             engine = Engine([person.signals[n] for n in picks], EngineSettings(hop_s=1))
             for number, n in enumerate(picks):
                 engine.push(number, samples[n], np.arange(len(samples[n])) / person.signals[n].sfreq)
-            shares[name] = float(np.mean(_judged(engine, trains) < _RATE))
+            shares[name] = float(np.mean(_p_values_of(trials_of(engine, trains), trains) < _RATE))
         table.add("128 electrodes, 102 magnetometers", str(seed), **shares)
     yield table
 
@@ -235,9 +242,7 @@ def _compare(comparison: _Comparison, case: RawRest, untouched: RawRest, trains:
 def _p_values(
     described: Signal, samples: np.ndarray, times: np.ndarray, trains: Sequence[Stimulus]
 ) -> np.ndarray:
-    engine = Engine([described], EngineSettings(hop_s=1))
-    engine.push(0, samples, times)
-    return _judged(engine, trains)
+    return _p_values_of(judge(described, samples, times, trains), trains)
 
 
 def _cut_out_p_values(
@@ -261,13 +266,9 @@ def _cut_out_p_values(
     return p_values[np.isin([part.onset_s for part in parts], [train.onset_s for train in trains])]
 
 
-def _judged(engine: Engine, trains: Sequence[Stimulus]) -> np.ndarray:
+def _p_values_of(trials: Sequence[TrialResult], trains: Sequence[Stimulus]) -> np.ndarray:
     """Each train's p-value. An undecided one counts as not found."""
-    for train in trains:
-        engine.add_stimulus(train)
-    engine.skip(engine.pending_hops)
-    engine.finish()
-    by_onset = {trial.onset_s: trial.p_value for trial in engine.take_trials()}
+    by_onset = {trial.onset_s: trial.p_value for trial in trials}
     return np.array([by_onset.get(train.onset_s) or 1.0 for train in trains])
 
 
@@ -290,28 +291,6 @@ def _lit_spans(
         for start_s, stop_s in zip(starts_s.tolist(), stops_s.tolist(), strict=True)
     ]
     return [span for span in spans if span[0] < span[1]]
-
-
-def _trains(rest: RawRest, stims_hz: Sequence[float], duration_s: float, period_s: float) -> list[Stimulus]:
-    onsets_s = np.arange(6, rest.times[-1] - duration_s - 0.5, period_s).tolist()
-    return [Stimulus(onset_s, stims_hz[n % len(stims_hz)], duration_s) for n, onset_s in enumerate(onsets_s)]
-
-
-def _course(rest: RawRest, trains: Sequence[Stimulus], sizes: Sequence[float]) -> np.ndarray:
-    """A response that lags the light, with harmonics of these `sizes`."""
-    course = np.zeros(len(rest.times))
-    for train in trains:
-        since_s = rest.times - train.onset_s - _LAG_S
-        envelope = np.clip(np.minimum(since_s, (train.duration_s or 0) + _RAMP_S - since_s) / _RAMP_S, 0, 1)
-        for harmonic, size in enumerate(sizes, start=1):
-            course += size * envelope * np.sin(2 * np.pi * harmonic * (train.stim_hz or 0) * since_s)
-    return course
-
-
-def _response_map(rest: RawRest, rms_uv: float) -> np.ndarray:
-    """Of a dipole beneath Oz whose sinusoid has this RMS at O1 and O2."""
-    pattern = rest.source_map("Oz", rest.random("response"))
-    return pattern * rms_uv / np.sqrt(np.mean(pattern[rest.picks(("O1", "O2"))] ** 2) / 2)
 
 
 def _with_positions(rest: RawRest, order: np.ndarray | None) -> RawRest:
