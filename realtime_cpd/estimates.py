@@ -50,18 +50,23 @@ def pooled_estimate(estimates: Sequence[Estimate]) -> Estimate | None:
     return t_interval(mean, math.sqrt(scatter / (n - 1) / n), n)
 
 
-def ratio_over_trials(first: Sequence[float], second: Sequence[float]) -> tuple[Estimate, float] | None:
-    """The second sample's mean amplitude over the first's, and the p-value of Welch's test that it is one.
+def welch_difference(first: Sequence[float], second: Sequence[float]) -> tuple[Estimate, float] | None:
+    """The first sample's mean less the second's with Welch's interval, and the p-value of his test.
 
-    The interval is Welch's for the difference, as a share of the mean of the two means.
+    Only finite values count. None where a sample has too few, or none of them vary.
     """
-    a, b = np.array(first, float), np.array(second, float)
-    if min(len(a), len(b)) < FEWEST_FOR_INTERVAL or not (total := a.mean() + b.mean()) > 0:
+    a, b = (np.array(values, float)[np.isfinite(values)] for values in (first, second))
+    if min(len(a), len(b)) < FEWEST_FOR_INTERVAL or not (np.ptp(a) or np.ptp(b)):
         return None
-    variances = np.array([a.var(ddof=1) / len(a), b.var(ddof=1) / len(b)]) / total**2 + 1e-30
-    degrees_of_freedom = variances.sum() ** 2 / (variances**2 @ (1 / (len(a) - 1), 1 / (len(b) - 1)))
-    error = 2 * math.sqrt(variances.sum())
-    return _as_ratio(2 * (b.mean() - a.mean()) / total, error, degrees_of_freedom, len(a) + len(b))
+    variances = np.array([a.var(ddof=1) / len(a), b.var(ddof=1) / len(b)])
+    degrees_of_freedom = 1 / ((variances / variances.sum()) ** 2 @ (1 / (len(a) - 1), 1 / (len(b) - 1)))
+    return _tested(a.mean() - b.mean(), math.sqrt(variances.sum()), degrees_of_freedom, len(a) + len(b))
+
+
+def ratio_over_trials(first: Sequence[float], second: Sequence[float]) -> tuple[Estimate, float] | None:
+    """The second sample's mean amplitude over the first's, and the p-value of Welch's test that it is one."""
+    found = welch_difference(second, first)
+    return found and (_as_ratio(found[0], float(np.mean(first) + np.mean(second)) / 2), found[1])
 
 
 def ratio_over_people(first: Sequence[float], second: Sequence[float]) -> tuple[Estimate, float] | None:
@@ -73,17 +78,24 @@ def ratio_over_people(first: Sequence[float], second: Sequence[float]) -> tuple[
     if len(shares) < FEWEST_FOR_INTERVAL:
         return None
     error = np.std(shares, ddof=1) / math.sqrt(len(shares)) + 1e-15
-    return _as_ratio(float(np.mean(shares)), error, len(shares) - 1, len(shares))
+    difference, p_value = _tested(float(np.mean(shares)), error, len(shares) - 1, len(shares))
+    return _as_ratio(difference, 1.0), p_value
 
 
-def _as_ratio(share: float, error: float, degrees_of_freedom: float, n: int) -> tuple[Estimate, float]:
-    """Turn d = 2 (b - a) / (a + b), with its standard error, into b / a = (2 + d) / (2 - d)."""
-    margin = _t_quantile(degrees_of_freedom + 1) * error
+def _tested(value: float, standard_error: float, degrees_of_freedom: float, n: int) -> tuple[Estimate, float]:
+    """Student's interval, and the two-sided p-value against zero."""
+    margin = _t_quantile(degrees_of_freedom + 1) * standard_error
+    p_value = float(2 * stdtr(degrees_of_freedom, -abs(value) / standard_error))
+    return Estimate(float(value), float(value - margin), float(value + margin), n), p_value
+
+
+def _as_ratio(difference: Estimate, mean: float) -> Estimate:
+    """Turn b - a into b / a, where `mean` is that of a and b."""
     value, low, high = (
-        max(0.0, float((2 + d) / (2 - d))) if d < 2 else math.inf
-        for d in (share, share - margin, share + margin)
+        max(0.0, (2 * mean + d) / (2 * mean - d)) if d < 2 * mean else math.inf
+        for d in (difference.value, difference.low, difference.high)
     )
-    return Estimate(value, low, high, n), float(2 * stdtr(degrees_of_freedom, -abs(share) / error))
+    return Estimate(value, low, high, difference.n)
 
 
 def _t_quantile(n: float) -> float:

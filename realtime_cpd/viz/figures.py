@@ -3,12 +3,14 @@
 import io
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import lru_cache
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
@@ -63,18 +65,30 @@ def to_png(figure: Figure, dpi: int = 100) -> bytes:
 
 
 def to_png_and_svg(figure: Figure, dpi: int = 150) -> tuple[bytes, bytes]:
+    # With any layout engine, even a placeholder, each file would be preceded by a whole drawing without ink.
+    if layout := figure.get_layout_engine():
+        FigureCanvasAgg(figure)
+        figure.set_dpi(dpi)
+        with _without_glyph_warnings():
+            layout.execute(figure)
+        figure.set_layout_engine(None)
     png = to_png(figure, dpi)
-    figure.set_layout_engine("none")  # The layout is found, and takes half of the time.
     with matplotlib.rc_context(_SVG_STYLE):  # type: ignore[arg-type]
         return png, _saved(figure, format="svg", dpi=200, metadata={"Date": None})
 
 
 def _saved(figure: Figure, **options: object) -> bytes:
     buffer = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with _without_glyph_warnings():
         figure.savefig(buffer, **options)  # type: ignore[arg-type]
     return buffer.getvalue()
+
+
+@contextmanager
+def _without_glyph_warnings() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
 
 
 def plain(text: str) -> str:

@@ -36,7 +36,7 @@ DISK_WAS_FULL = "INCOMPLETE-disk-was-full"
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """`windows` are the lines of windows.jsonl. `warnings` are (time_s, text).
+    """All of a run's folder but its hops, which `windows` reads one by one. `warnings` are (time_s, text).
 
     A run that was killed is not `complete`, and its means and counts are then up to a minute old.
     `trials` are the rows of trials.tsv, or None in a folder of a release that had none, and `conditions`
@@ -53,7 +53,6 @@ class Run:
     settings: Settings
     signals: tuple[Signal, ...]
     origin_s: float | None
-    windows: list[dict[str, Any]]
     trains: list[TrainAverage]
     components: list[MeanComponent]
     alpha: AlphaPeak | None
@@ -65,6 +64,10 @@ class Run:
     duration_s: float | None
     conditions: list[dict[str, Any]]
     rhythms: dict[str, RhythmSummary]
+
+    def windows(self) -> Iterator[dict[str, Any]]:
+        """The lines of windows.jsonl."""
+        return read_lines(self.folder / WINDOWS)
 
     @property
     def disk_was_full(self) -> bool:
@@ -101,7 +104,6 @@ def read_run(folder: Path) -> Run:
             **{key: summary[key] for key in ("title", "started", "complete", "versions", "origin_s")},
             settings=load_settings(folder / SETTINGS),
             signals=tuple(map(read_signal, summary["signals"])),
-            windows=list(read_lines(folder / WINDOWS)),
             trains=list(map(read_train, read_lines(folder / TRAINS))),
             components=[
                 rebuild(MeanComponent, mean, "freqs_hz", "spectrum", "maps") for mean in summary["components"]

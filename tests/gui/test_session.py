@@ -125,7 +125,7 @@ def test_from_the_first_screen_to_the_report(operate, qtbot, tmp_path):
 
     assert window.report.headline.text() == "The session is complete"
     assert float(first_row(folder / "alpha.tsv")["measured_hz"]) == pytest.approx(11.4, abs=0.5)
-    assert {window["alpha_hz"] for window in read_run(tmp_path).windows} == {None, 11.55}
+    assert {window["alpha_hz"] for window in read_run(tmp_path).windows()} == {None, 11.55}
     # Seven short trains place the peak only roughly, but apart from alpha and from the range's middle.
     assert float(first_row(folder / "resonance.tsv")["resonance_hz"]) == pytest.approx(14.2, abs=1.0)
     assert len(window.view.details.resonance.curve.getData()[0]) == 7
@@ -146,7 +146,7 @@ def test_two_sessions_of_one_participant_by_ear_on_a_band_of_their_own(operate, 
         folder = operator.wait_for_report().parent
         run, session = read_run(folder), read_session(folder)
         assert run.settings.engine.feedback_bands_hz == ((12, 15), (22, 30))
-        assert (session.summary["alpha_hz"], run.windows[-1]["alpha_hz"]) == (alpha_hz, alpha_hz)
+        assert (session.summary["alpha_hz"], list(run.windows())[-1]["alpha_hz"]) == (alpha_hz, alpha_hz)
         assert min(line["value"] for line in session.named("feedback")) > 0
         if alpha_hz == 8.5:
             operator.click(window.report.same_button)

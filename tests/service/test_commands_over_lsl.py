@@ -78,11 +78,15 @@ def test_the_demo_reaches_another_process_from_first_marker_to_last_and_ends_on_
     assert demo.returncode == 0 and "Traceback" not in output, output
     assert children and have_ended(children)
     run = read_run(tmp_path / "demo")
-    assert run.complete and set(run.windows[0]["residual"]) == {"eeg", "mag"}
-    changes = [next(same) for _, same in itertools.groupby(run.windows, lambda w: (w["state"], w["stim_hz"]))]
-    expected = [(window["time"], window["state"]) for window in changes] + [(run.windows[-1]["time"], "end")]
+    assert run.complete and set(list(run.windows())[0]["residual"]) == {"eeg", "mag"}
+    changes = [
+        next(same) for _, same in itertools.groupby(run.windows(), lambda w: (w["state"], w["stim_hz"]))
+    ]
+    expected = [(window["time"], window["state"]) for window in changes] + [
+        (list(run.windows())[-1]["time"], "end")
+    ]
     assert [(float(line.split()[0]), line.split()[2]) for line in heard.splitlines()[1:]] == expected
-    assert all(window["time"] > 5 for window in run.windows if window["state"] == "entrained")
+    assert all(window["time"] > 5 for window in run.windows() if window["state"] == "entrained")
 
 
 def test_a_killed_sender_is_taken_up_again_and_a_killed_service_leaves_its_recording(rtcpd_command, tmp_path):
@@ -133,7 +137,7 @@ def test_mne_lsl_drives_the_run_and_reads_its_features_and_codes(recording, rtcp
         with mne_lsl.player.PlayerLSL(raw, chunk_size=8, name="player"):
             output, _ = run.communicate(timeout=TIMEOUT_S)
     assert run.returncode == 0, output
-    windows = read_run(tmp_path).windows
+    windows = list(read_run(tmp_path).windows())
     assert "entrained" in states(tmp_path)
     assert features.ch_names == list(FEATURES)
     values, stamps = (array[..., -len(windows) :] for array in features.get_data())

@@ -39,7 +39,7 @@ def test_a_replay_sends_the_values_of_each_window_and_then_its_end(
     with running([*rtcpd_command, "replay", recording, "--headless", *options], cwd=tmp_path) as replay:
         bundles = list(iter(lambda: next_bundle(receiver), {"/rtcpd/end": 1.0}))
         assert "as OSC to 127.0.0.1" in replay.communicate(timeout=TIMEOUT_S)[0]
-    windows = read_run(tmp_path / "run").windows
+    windows = list(read_run(tmp_path / "run").windows())
     assert list(bundles[0]) == [f"/rtcpd/{name}" for name in ("time", *FEATURES)]
     for bundle, window in zip(bundles, windows, strict=True):
         assert bundle["/rtcpd/time"] == pytest.approx(window["time"])

@@ -48,7 +48,7 @@ def test_pause_seek_speed_and_calibration(recording, tmp_path):
         assert replay.results[n_results].time < 4.2
     assert isinstance(replay.updates[-1], Finished)
     run = read_run(tmp_path)
-    assert [window["time"] for window in run.windows] == [
+    assert [window["time"] for window in run.windows()] == [
         result.time for result in replay.results[n_results:]
     ]
     assert run.alpha is not None

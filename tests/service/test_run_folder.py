@@ -88,7 +88,7 @@ def test_a_cut_last_line_is_forgiven_and_a_newer_schema_is_not(replayed, tmp_pat
     copy = shutil.copytree(replayed, tmp_path / "copy")
     whole = (copy / "windows.jsonl").read_bytes()
     (copy / "windows.jsonl").write_bytes(whole[:-20])
-    assert len(read_run(copy).windows) == whole.count(b"\n") - 1
+    assert len(list(read_run(copy).windows())) == whole.count(b"\n") - 1
     (copy / "windows.jsonl").write_bytes(whole.replace(b'"schema": 1', b'"schema": 2'))
     with pytest.raises(InputError, match="update realtime-cpd"):
         read_run(copy)
@@ -185,7 +185,7 @@ def test_the_service_goes_on_when_the_disk_is_full(recording, rtcpd_command, tmp
         output, _ = process.communicate(timeout=TIMEOUT_S)
     assert "3 of 3 trials" in output[output.index("NOT SAVING") :]
     assert process.returncode == 2 and "the disk refused part of" in output
-    assert 10 < len(read_run(tmp_path).windows) < 200 and read_run(tmp_path).disk_was_full
+    assert 10 < len(list(read_run(tmp_path).windows())) < 200 and read_run(tmp_path).disk_was_full
 
 
 def test_a_summary_is_written_while_windows_holds_it_open(tmp_path, monkeypatch):

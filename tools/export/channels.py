@@ -86,13 +86,14 @@ def _unit_message(stream: str, channel: Channel, kind: str) -> str:
 
 def _lasting_faults(run: Run) -> dict[str, str]:
     """The channels that the run left out of at least half of its windows."""
-    windows = [window for window in run.windows if window["state"] != "gap"] or run.windows
     counts: defaultdict[str, Counter[str]] = defaultdict(Counter)
-    for window in windows:
+    n_windows, has_only_gaps = 0, all(window["state"] == "gap" for window in run.windows())
+    for window in (window for window in run.windows() if has_only_gaps or window["state"] != "gap"):
+        n_windows += 1
         for name, fault in window["bad_channels"].items():
             counts[name][fault] += 1
     return {
-        name: f"{count.most_common(1)[0][0]} in {count.total() / len(windows):.0%} of the run"
+        name: f"{count.most_common(1)[0][0]} in {count.total() / n_windows:.0%} of the run"
         for name, count in counts.items()
-        if count.total() >= _BAD_SHARE * len(windows)
+        if count.total() >= _BAD_SHARE * n_windows
     }

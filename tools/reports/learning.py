@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 
-from realtime_cpd.estimates import CONFIDENCE, FEWEST_FOR_INTERVAL, Estimate, mean_estimate
+from realtime_cpd.estimates import Estimate, mean_estimate, welch_difference
 from stream.experiments.session.record import SessionRecord
 from tools.reports.section import Row, group_by, percent
 
@@ -80,12 +79,8 @@ class ArmContrast:
 
 def contrast(first: Sequence[float], second: Sequence[float]) -> ArmContrast | None:
     """None where a group has too few finite values, or none of them vary."""
-    a, b = (np.array(values, float)[np.isfinite(values)] for values in (first, second))
-    if min(len(a), len(b)) < FEWEST_FOR_INTERVAL or not (np.ptp(a) or np.ptp(b)):
-        return None
-    test = stats.ttest_ind(a, b, equal_var=False)
-    low, high = map(float, test.confidence_interval(CONFIDENCE))
-    return ArmContrast(Estimate(float(a.mean() - b.mean()), low, high, len(a) + len(b)), float(test.pvalue))
+    found = welch_difference(first, second)
+    return found and ArmContrast(*found)
 
 
 def as_percent(log_ratio: float) -> float | None:

@@ -78,7 +78,7 @@ def write_report(folder: Path, out_dir: Path | None = None, unblind: bool = Fals
         lead, sections = [*training.findings, *lead], [training, *sections]
     elif session and "feedback" in session.summary["protocol"] and not lead:
         lead = ["The session ended before its feedback began."]
-    elif not (lead or any(window["stim_hz"] for window in data.run.windows)):
+    elif not (lead or data.hops.has_stimulus):
         lead = ["No stimulus was known in this run, so no response was looked for."]
     top = [
         *map(page.warning, warnings),

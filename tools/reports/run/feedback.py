@@ -102,24 +102,22 @@ def _parts(data: ReportData, session: SessionRecord) -> dict[str, Course]:
     start_s = max(s["time"] for s in session.named("step") if s["kind"] == "baseline" and s["time"] < end_s)
     start_s = max(start_s, session.summary.get("sources_held_from_s") or 0)
     blocks = group_by(session.named("feedback"), lambda line: line["block"]).values()
-    clean = [w for w in data.run.windows if w["state"] not in ("artifact", "gap") and w.get("feedback")]
-    times_s = np.array([window["time"] for window in clean])
-    amplitudes = [_amplitudes(session.feedback, window["feedback"]) for window in clean]
+    is_clean = np.isfinite(data.hops.feedback[:, 0])
+    times_s = data.hops.times_s[is_clean]
     stretches = [(times_s >= start_s) & (times_s <= end_s)]
     for lines in blocks:  # A pause within a block has no lines, and is left out with that.
         logged_s = np.array([line["time"] for line in lines])
         following = np.minimum(np.searchsorted(logged_s, times_s - data.hop_s / 2), len(lines) - 1)
         stretches.append(np.abs(logged_s[following] - times_s) < data.hop_s)
-    points = {
-        name: np.column_stack([times_s, [own[name] for own in amplitudes]])
-        for name in next(iter(amplitudes), {})
-    }
+    amplitudes = _amplitudes(session.feedback, data.hops.feedback[is_clean].T) if is_clean.any() else {}
+    points = {name: np.column_stack([times_s, own]) for name, own in amplitudes.items()}
     return {name: [pairs[stretch] for stretch in stretches] for name, pairs in points.items()}
 
 
-def _amplitudes(config: Neurofeedback, feedback: Row) -> dict[str, float]:
-    found = {name: feedback[name] for name in ("theta", "alpha") if config.value == "theta_alpha_ratio"}
-    bands = (feedback.get("bands") or [np.nan] * len(config.bands_hz))[bool(config.band_hz) :]
+def _amplitudes(config: Neurofeedback, feedback: np.ndarray) -> dict[str, np.ndarray]:
+    """By name, the rows of `feedback` (value, hop) that go into the trained value or can inhibit it."""
+    found = {"theta": feedback[0], "alpha": feedback[1]} if config.value == "theta_alpha_ratio" else {}
+    bands = feedback[2 + bool(config.band_hz) :]
     return found | {
         f"{low:g} to {high:g} Hz": own for (low, high), own in zip(config.inhibit_hz, bands, strict=False)
     }

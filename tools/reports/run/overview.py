@@ -11,7 +11,7 @@ from stream.config.settings_file import dump_settings
 from stream.feed.wording import length_text
 from tools.reports import alpha_theta, page
 from tools.reports.methods import band_text, methods_blocks, wavelets_text
-from tools.reports.run.data import ReportData, tags_of
+from tools.reports.run.data import ReportData
 from tools.reports.section import Section
 
 
@@ -26,13 +26,13 @@ def cautions(data: ReportData) -> list[str]:
         )
     if sum(row["n_trials"] for row in data.conditions) > sum(own.n_trials for own in data.run.frequencies):
         found.append("The verdicts are those of trials.tsv. The figures and maps lack the last trials.")
-    if not data.run.windows:
+    if not data.hops:
         found.append("The run ended before its first window was full.")
     elif left_out := data.left_out_s:
         places = ", ".join(f"{start:.0f} to {stop:.0f} s" for start, stop in left_out[:5])
         more = f" and {len(left_out) - 5} more" * (len(left_out) > 5)
         found.append(f"Only {_analysed_text(data)} were analysed. Left out: {places}{more}.")
-    if data.run.trials is None and any(window["stim_hz"] for window in data.run.windows):
+    if data.run.trials is None and data.hops.has_stimulus:
         found.append(
             "This folder is of a release that gave no verdict on trials and frequencies. "
             "Replay the recording, or the folder if it holds raw.xdf, to get them."
@@ -93,21 +93,21 @@ def _bands_hz(data: ReportData) -> list[tuple[float, float]]:
     """The engine's band for each stimulus. It stays as it is in the rest after a train."""
     run = data.run
     max_hz = highest_usable_hz(min((signal.sfreq for signal in run.signals), default=GRID_SFREQ))
-    shown_hz = {tuple(tag["stim_hz"] for tag in tags_of(window)) for window in run.windows}
-    is_lit_at_first = bool(run.windows and run.windows[0]["stim_hz"])
-    stims_hz = shown_hz - {()} if is_lit_at_first else shown_hz | {()}
+    episodes = data.hops.episodes
+    stims_hz = {tuple(hz for hz, _ in own.tags) for n, own in enumerate(episodes) if own.tags or n == 0} or {
+        ()
+    }
     return [widened_band(run.settings.engine.band_hz, own_hz, max_hz) for own_hz in stims_hz]
 
 
 def _methods(data: ReportData) -> Sequence[page.Markup]:
     engine = data.run.settings.engine
-    used_hz = next((window["alpha_hz"] for window in reversed(data.run.windows)), None)
     model = (
         f"Windows of {engine.window_s:g} s, every {data.hop_s:g} s, were {'whitened, ' * engine.condition}"
         f"transformed by {wavelets_text(engine, _bands_hz(data))}, and decomposed by rank-2 coupled CP "
         "(C-SECSI; Naskovska et al., 2020)."
     )
-    if engine.condition and engine.model == "driven" and any("intrinsic" in w for w in data.run.windows[:1]):
+    if engine.condition and engine.model == "driven" and data.hops.has_driven_term:
         model += (
             " A stimulus-locked term, with a free map and a slow envelope, was fitted and subtracted first."
         )
@@ -116,5 +116,9 @@ def _methods(data: ReportData) -> Sequence[page.Markup]:
     reference = next((signal.reference for signal in data.run.signals if signal.reference), "")
     version = data.run.versions.get("realtime-cpd", "")
     return methods_blocks(
-        version, engine.model_copy(update={"alpha_hz": used_hz}), bool(data.run.trials), model, reference
+        version,
+        engine.model_copy(update={"alpha_hz": data.hops.alpha_hz}),
+        bool(data.run.trials),
+        model,
+        reference,
     )

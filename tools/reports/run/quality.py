@@ -27,8 +27,10 @@ def quality_section(data: ReportData) -> Section:
     run = data.run
     channels = Table("channel_quality", _CHANNEL_COLUMNS, _channel_rows(data))
     bad = [row for row in channels.rows if row["fault"]]
-    states = Counter(window["state"] for window in run.windows)
-    artifact, gap = (percent(states[state], len(run.windows)) or 0 for state in ("artifact", "gap"))
+    states = Counter[str]()
+    for episode in data.hops.episodes:
+        states[episode.state] += episode.n_hops
+    artifact, gap = (percent(states[state], len(data.hops)) or 0 for state in ("artifact", "gap"))
     finding = f"Artefacts took {artifact:.0f}% of the windows that were analysed, and gaps {gap:.0f}%. "
     finding += (
         f"{len(bad)} of {len(channels.rows)} channels had a fault at some time."
@@ -54,16 +56,11 @@ def quality_section(data: ReportData) -> Section:
 
 
 def _channel_rows(data: ReportData) -> list[Row]:
-    windows = data.run.windows
-    faults: dict[str, Counter[str]] = {}
-    for window in windows:
-        for name, fault in window.get("bad_channels", {}).items():
-            faults.setdefault(name, Counter())[fault] += 1
     rows: list[Row] = []
     for channel in (channel for signal in data.run.signals for channel in signal.channels):
-        counts = faults.get(channel.name, Counter())
+        counts = data.hops.faults.get(channel.name, Counter())
         share, fault = (
-            percent(counts.total(), len(windows)),
+            percent(counts.total(), len(data.hops)),
             max(counts, key=counts.__getitem__, default=None),
         )
         rows.append(

@@ -1,7 +1,5 @@
 """The response at each stimulation frequency, its averages, and the resonance."""
 
-from collections.abc import Iterator
-
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -12,7 +10,8 @@ from realtime_cpd.units import readable_unit
 from realtime_cpd.viz.colours import ALPHA, RESPONSE
 from realtime_cpd.viz.figures import GREY, label_axes, new_figure
 from tools.reports import findings, page
-from tools.reports.run.data import ReportData, tags_of
+from tools.reports.run.data import ReportData
+from tools.reports.run.hops import FREQUENCY_NAMES
 from tools.reports.section import Row, Section, Table, percent
 
 _COLUMNS = {
@@ -79,26 +78,23 @@ def averages_section(data: ReportData) -> Section | None:
 
 
 def _frequency_rows(data: ReportData) -> list[Row]:
-    # A window's `response` is that of its first tag.
-    tags: Iterator[Row] = (
-        tag | {"response": None if place else window.get("response")}
-        for window in data.run.windows
-        for place, tag in enumerate(tags_of(window))
-    )
-    windows = group_by_frequency(tags, lambda tag: tag["stim_hz"])
+    tags = ((episode, *tag) for episode in data.hops.episodes for tag in episode.tags)
+    windows = group_by_frequency(tags, lambda tag: tag[1])
+    responses_hz = data.hops.freqs_hz[:, FREQUENCY_NAMES.index("response")]
     newest = {matching_frequency(train.stim_hz, windows): train for train in data.run.trains}
     hop_s, alpha_hz, units = data.hop_s, data.alpha_hz, data.units
     rows: list[Row] = []
     for stim_hz in sorted(windows.keys() | newest.keys()):
         during = windows.get(stim_hz, [])
-        entrained = [window for window in during if window["entrained"]]
-        measured_hz = [window["response"]["freq_hz"] for window in entrained if window.get("response")]
+        n_hops = sum(episode.n_hops for episode, _, _ in during)
+        entrained = [(episode, hz) for episode, hz, is_entrained in during if is_entrained]
+        measured_hz = [responses_hz[episode.hops] for episode, hz in entrained if hz == episode.stim_hz]
         common = {
             "stim_hz": stim_hz,
             "alpha_fraction": round(stim_hz / alpha_hz, 2) if alpha_hz else None,
-            "stimulated_s": round(len(during) * hop_s, 2),
-            "entrained_percent": percent(len(entrained), len(during)),
-            "measured_hz": float(np.median(measured_hz)) if measured_hz else None,
+            "stimulated_s": round(n_hops * hop_s, 2),
+            "entrained_percent": percent(sum(episode.n_hops for episode, _ in entrained), n_hops),
+            "measured_hz": float(np.median(np.concatenate(measured_hz))) if measured_hz else None,
         }
         average = newest.get(stim_hz)
         if average is None:
