@@ -3,7 +3,8 @@
 All targets share impulse responses to the frames shown (reconvolution: Thielen et al., 2015) and to the
 harmonics of the flicker. Each target adds a deviation of its own at its harmonics. The prior variance of each
 part, and the spatial covariance of the response, maximise the marginal likelihood (MacKay, 1992). So the
-data decide how much is shared, and a part that they do not support shrinks to nothing.
+data decide how much is shared, and a part that they do not support shrinks to nothing. With
+several trials of each target, whatever else they repeat is added.
 """
 
 from dataclasses import dataclass
@@ -25,6 +26,7 @@ _N_ITERATIONS = 8
 _SEARCH_SAMPLES = 400
 _SEARCH_STEP_S, _SEARCH_STEPS = 0.001, 7
 _SEARCH_POWERS = np.array([0.03, 0.3, 1.0, 3.0, 10.0, 100.0])
+_N_BANDS = 12
 _N_OWN = 2 * N_HARMONICS
 
 
@@ -68,9 +70,12 @@ class Reconvolution:
         """Whitened (target, time, channel): the posterior mean given these trials."""
         coefficients, _ = self._posterior(*self._normal_equations(trials))
         coefficients = coefficients @ self._axes.T
-        return np.array(
+        templates = np.array(
             [design @ coefficients[at] for design, at in map(self._design, range(self._n_targets))]
         )
+        lit = templates[:, self._n_lead :]
+        lit += _repeated_residuals(trials, lit, self._axes)
+        return templates
 
     def _choose_display(self, setup: DecoderSetup, times_s: np.ndarray) -> tuple[Display, np.ndarray]:
         """The display and the latencies under which the frames alone have the highest marginal likelihood."""
@@ -147,6 +152,28 @@ class Reconvolution:
             scatter = (coefficients.T / self._variances) @ coefficients + np.diag(self._powers)
             self._powers, rotation = np.linalg.eigh(scatter / np.sqrt(np.outer(counts, counts)))
             self._axes = self._axes @ rotation
+
+
+def _repeated_residuals(trials: WhitenedTrials, templates: np.ndarray, axes: np.ndarray) -> np.ndarray:
+    """What each target's trials have in common beyond its template (target, time, channel).
+
+    That is the mean of their residuals, times a Wiener gain for each spatial axis and frequency band. The
+    gain is zero unless the targets' means exceed what the scatter between a target's trials explains.
+    """
+    sums, weights = trials.sums(len(templates))
+    n_seen, is_seen = np.count_nonzero(weights), weights > 0
+    if (n_repeats := np.count_nonzero(trials.weights) - n_seen) < n_seen:
+        return np.zeros(templates.shape)
+    means = sums / np.maximum(weights, 1e-30)[:, None, None]
+    scatter = trials.weighted - trials.weights[:, None, None] * means[trials.labels]
+    residuals, scatter = (fft.dct(own @ axes, norm="ortho", axis=1) for own in (means - templates, scatter))
+    between = np.tensordot(weights, residuals**2, 1) / n_seen
+    within = np.tensordot(1 / np.maximum(trials.weights, 1e-30), scatter**2, 1) / n_repeats
+    for band in np.array_split(np.arange(len(between)), min(_N_BANDS, len(between))):
+        chance = 1 + 2 * np.sqrt(2 / len(band) * (1 / n_seen + 1 / n_repeats))  # two standard deviations
+        noise, shown = within[band].mean(axis=0), between[band].mean(axis=0) + 1e-30
+        residuals[:, band] *= np.maximum(0, 1 - chance * noise / shown)
+    return fft.idct(residuals, norm="ortho", axis=1) @ axes.T * is_seen[:, None, None]
 
 
 def _log_evidence(projected: np.ndarray, spectrum: np.ndarray) -> np.ndarray:

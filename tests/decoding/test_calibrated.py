@@ -45,6 +45,18 @@ def test_one_block_tells_phases_apart_and_predicts_a_key_that_it_lacks(whole, mo
     assert score.confusion[5, 5] == 2
 
 
+def test_much_calibration_learns_what_no_model_of_the_flicker_predicts():
+    silent = simulated_trials(TARGETS, 8, 1.0, Participant("eeg8", 4, response_gain=0))
+    (part,), rng = silent.parts, np.random.default_rng(0)
+    samples, times = part.recording.samples[0].copy(), part.recording.times[0]
+    waveforms, pattern = rng.normal(0, 0.5, (len(TARGETS), times.searchsorted(1.0))), rng.normal(size=8)
+    for trial, first in zip(part.trials, times.searchsorted([t.onset_s for t in part.trials]), strict=True):
+        samples[first : first + waveforms.shape[1]] += 2 * np.outer(waveforms[trial.key], pattern)
+    whole = replace(silent, parts=[replace(part, recording=replace(part.recording, samples=(samples,)))])
+    model = whole.subset(whole.blocks < 6).train(train_templates, RULE)
+    assert whole.subset(whole.blocks >= 6).run({"model": model}, [RULE])[0].score.accuracy > 0.9
+
+
 def test_keys_get_their_own_templates_where_the_declared_phases_are_wrong():
     rng = np.random.default_rng(0)
     true = [Target(9 + 0.2 * key, rng.uniform(0, 2 * np.pi)) for key in range(8)]

@@ -78,7 +78,7 @@ def test_the_demo_reaches_another_process_from_first_marker_to_last_and_ends_on_
     assert demo.returncode == 0 and "Traceback" not in output, output
     assert children and have_ended(children)
     run = read_run(tmp_path / "demo")
-    assert run.complete and set(list(run.windows())[0]["residual"]) == {"eeg", "mag"}
+    assert run.complete and set(next(run.windows())["residual"]) == {"eeg", "mag"}
     changes = [
         next(same) for _, same in itertools.groupby(run.windows(), lambda w: (w["state"], w["stim_hz"]))
     ]
