@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from realtime_cpd.detection.harmonics import block_size
+from realtime_cpd.detection.parameters import BLINKS_BELOW_HZ
 from realtime_cpd.jit import kernel
 from realtime_cpd.preprocessing.buffer import BLANKING_REACH, GridBuffer
 from realtime_cpd.preprocessing.grid import GRID_SFREQ
@@ -105,7 +106,8 @@ class Baseband:
             self._good, n_revised = good, self._capacity
         if n_revised:
             n_rows = (n_revised + 1) * block
-            masks = buffer.usable(n_rows + n_late, good)[:, :n_rows].reshape(2, -1, block).min(axis=2)
+            masks = buffer.usable(n_rows + n_late, good, self.stim_hz >= BLINKS_BELOW_HZ)
+            masks = masks[:, :n_rows].reshape(2, -1, block).min(axis=2)
             kept = self._masks[:, n_new : n_new + self._capacity - n_revised]
             self._masks = np.concatenate((kept, masks[:, 1:] & masks[:, :-1]), axis=1)
 

@@ -17,6 +17,7 @@ LATE_SHARE = (
 PIECE_S = 4.0  # tuned: a long trial is also tested in such pieces, which allows for a drifting phase
 BLOCK_S = (0.1, 0.2)  # derived: one flicker period within these limits, so that other harmonics cancel
 SETTLED_S = 0.5  # derived: until then a sample can still be blanked by an artefact that follows it
+BLINKS_BELOW_HZ = 5.0  # tuned: from here on the test filters a blink out, and need not leave its samples out
 LEAST_CLEAN_SHARE = 1 / 3  # as for a window
 
 # The noise model
@@ -54,7 +55,7 @@ ENDED_LOG_ODDS = 3.0  # tuned: that the response has stopped, beyond which the t
 STIMULATOR_TOLERANCE = 0.02  # derived: public recordings flicker at 8.065 and 12.2 Hz for 8 and 12
 STRAY_TOLERANCE = 0.15  # derived: whole frames of a 60 Hz monitor miss up to 17 Hz by at most about this
 SEARCH_SPAN_S, SEARCH_MEMORY = 16.0, 12  # a train is searched in such stretches, and so many are kept
-EARLY_LOOKS_S = (1.5, 2.5, 3.5, 4.5, 5.5, 6.5, 8.0, 12.0)  # and its first stretch at these lengths too
+EARLY_LOOKS_S = (1.5, 2.5, 3.5, 4.5, 5.5, 6.5, 7.5, 8.5, 10.0, 12.0)  # and its first one at these lengths too
 SEARCH_STEP_HZ = 0.01  # derived: half the resolution of a stretch's third harmonic
 LINE_SHARE = 0.2  # tuned: a first guess is whitened against the samples' steps, and this share of the samples
 PROMISING_RISE = 3.0  # tuned: in whitened power; a look that shows less is not worth a test

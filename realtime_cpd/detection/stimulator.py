@@ -8,12 +8,14 @@ from scipy import special
 
 from realtime_cpd.detection.baseband import Narrowband, Span
 from realtime_cpd.detection.line_test import LineEvidence, LineTest
+from realtime_cpd.detection.p_values import harmonic_mean
 from realtime_cpd.detection.parameters import (
     PROMISING_RISE,
     RETUNE_LOG_ODDS,
     RETUNE_P_VALUE,
     SEARCH_MEMORY,
     SEARCH_STEP_HZ,
+    SMALLEST_P,
     STIMULATOR_TOLERANCE,
 )
 from realtime_cpd.detection.smoothing import power_at_offsets
@@ -74,10 +76,12 @@ class Stimulator:
     def _choose(self) -> None:
         lengths_s, curves = zip(*self._evidence.values(), strict=True)
         evidence = np.concatenate(curves)
-        total = evidence.sum(axis=0)
+        total, lowest = evidence.sum(axis=0), np.sum([own[0] for own in curves], axis=0)
         best = 1 + int(np.argmax(total[1:-1]))
         n_searched = 1 + 2 * max(lengths_s) * SEARCH_STEP_HZ * len(total)
-        if special.gammaincc(len(evidence), total[best]) * n_searched > RETUNE_P_VALUE:
+        # Many responses have no harmonics, which would then only water the evidence down.
+        p_values = special.gammaincc((len(evidence), len(curves)), (total[best], lowest[best])) + SMALLEST_P
+        if harmonic_mean(p_values.tolist(), (1, 1)) * n_searched > RETUNE_P_VALUE:
             if len(curves) == 1:  # An early look that a later one does not bear out.
                 self.measured_hz, self.test_hz = None, self.nominal_hz
             return

@@ -94,15 +94,22 @@ class GridBuffer(AlignedSignals):
         """The samples (time, channel) of each sensor type, whatever their state. Valid until the next hop."""
         return [ring.newest(n_samples) for ring in self._rings.values()]
 
-    def usable(self, n_samples: int, good: np.ndarray) -> np.ndarray:
+    def usable(self, n_samples: int, good: np.ndarray, keeps_blinks: bool) -> np.ndarray:
         """Two masks of the newest samples: all `good` channels had values, and these are not blanked either.
 
-        `good` runs over one sensor type after another.
+        `good` runs over one sensor type after another. With `keeps_blinks`, a slow artefact blanks nothing
+        unless it shows in half of the good channels.
         """
         counted = np.empty_like(good)
         counted[self._order] = good
-        masks = np.empty((2, n_samples), bool)
-        weights = self._weights(min(self.capacity, n_samples + BLANKING_REACH), counted)
+        n_reached, masks = min(self.capacity, n_samples + BLANKING_REACH), np.empty((2, n_samples), bool)
+        flags, is_flagged = self._flags.newest(n_reached), self._is_flagged.newest(n_reached)
+        if keeps_blinks and is_flagged.any():
+            own = flags * counted
+            is_wide = 2 * np.count_nonzero(own, axis=1) >= np.count_nonzero(counted)
+            is_flagged = (is_wide | (own == FAST).any(axis=1))[:, None]
+        weights = np.empty(n_reached, np.float32)
+        _blank(flags, is_flagged, counted, weights)
         _fill_masks(self._is_sound.newest(n_samples), counted, weights[-n_samples:], masks)
         return masks
 

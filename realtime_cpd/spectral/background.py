@@ -23,6 +23,8 @@ MAX_SOURCES = 20
 # More channels than that give so many strong directions and beamformers, found among so many directions.
 # Tuned on weak responses added to 64 electrodes: with 20 sources in all, a fourteenth fewer are found.
 _N_STRONGEST, _N_BEAMS, _MAX_DIMENSIONS = 6, 8, 64
+# Beside another sensor type each keeps fewer, or a trial has too few samples to whiten them all.
+_N_STRONGEST_SHARED, _N_BEAMS_SHARED = 4, 5
 _SPATIAL_BAND_HZ = (2.0, 45.0)
 _SLOW_HZ, _ALPHA_HZ = (2.0, 7.0), (7.0, 13.5)
 _MIN_LOADING = 1e-3
@@ -62,9 +64,15 @@ class Background:
     """
 
     def __init__(
-        self, channels: Sequence[Channel], n_samples: int, max_hz: float, modality: Modality = "visual"
+        self,
+        channels: Sequence[Channel],
+        n_samples: int,
+        max_hz: float,
+        modality: Modality = "visual",
+        is_alone: bool = True,
     ) -> None:
         self._expected = response_covariance(modality, tuple(channels))
+        self._n_kept = (_N_STRONGEST, _N_BEAMS) if is_alone else (_N_STRONGEST_SHARED, _N_BEAMS_SHARED)
         bins_hz = fft.rfftfreq(n_samples, 1 / GRID_SFREQ)
         self.bins_hz = bins_hz[bins_hz <= max_hz]
         self._blocks: deque[_Block] = deque(maxlen=max(2, round(MEMORY_S * GRID_SFREQ / n_samples)))
@@ -137,9 +145,9 @@ class Background:
         prior = (
             np.eye(len(filters)) if self._expected is None else self._expected[np.ix_(self.good, self.good)]
         )
-        white = _whitened(filters, background, n_bins)
-        beams = white @ np.linalg.eigh(white.T @ prior @ white)[1][:, -_N_BEAMS:]
-        kept = np.linalg.lstsq(white, np.hstack((filters[:, -_N_STRONGEST:], beams)), rcond=None)[0]
+        white, (n_strongest, n_beams) = _whitened(filters, background, n_bins), self._n_kept
+        beams = white @ np.linalg.eigh(white.T @ prior @ white)[1][:, -n_beams:]
+        kept = np.linalg.lstsq(white, np.hstack((filters[:, -n_strongest:], beams)), rcond=None)[0]
         return white @ np.linalg.qr(kept)[0]
 
     def _separate_slopes(self, parts: np.ndarray) -> np.ndarray:

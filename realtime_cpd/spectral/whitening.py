@@ -103,7 +103,7 @@ class Whitener:
         """
         for kind in window.good.keys() - self.backgrounds.keys():
             self.backgrounds[kind] = Background(
-                self._channels[kind], self._n_samples, self.max_hz, self._modality
+                self._channels[kind], self._n_samples, self.max_hz, self._modality, len(self._channels) == 1
             )
         changed = [
             k for k, good in window.good.items() if good.tobytes() != self.backgrounds[k].good.tobytes()
