@@ -32,9 +32,9 @@ class AmplitudeReader:
     band_of: np.ndarray
     driven: Sequence[tuple[DrivenTerm, np.ndarray]] = ()
 
-    def amplitudes(self, samples: np.ndarray, newest_s: float, span_share: float = 1.0) -> list[float]:
-        """Of the end of `samples` (time, column), over this share of each band's span."""
-        taps = amplitude_taps(self.bands, span_share)
+    def amplitudes(self, samples: np.ndarray, newest_s: float) -> list[float]:
+        """Of the end of `samples` (time, column), over each band's span."""
+        taps = amplitude_taps(self.bands)
         sources = own_activity(samples[-len(taps) :] @ self.weights, newest_s, self.driven)
         fits = (sources.T @ taps)[np.arange(len(self.band_of)), self.band_of]
         return np.sqrt(np.bincount(self.band_of, np.abs(fits) ** 2)).tolist()

@@ -13,7 +13,6 @@ from realtime_cpd.preprocessing.grid import GRID_SFREQ, to_samples
 from realtime_cpd.preprocessing.ring import Ring
 from realtime_cpd.results import Feedback, QuickFeedback
 from realtime_cpd.rhythms.bands import LONGEST_SPAN_S
-from realtime_cpd.rhythms.parameters import QUICK_SPAN_SHARE
 from realtime_cpd.settings import QUICK_FEEDBACK_S
 from realtime_cpd.signals import Channel, Signal
 
@@ -77,9 +76,7 @@ class QuickMeter(AlignedSignals):
             if self._reader:
                 samples = self._ring.newest(_LONGEST_SPAN + self._index - 1 - index)[:_LONGEST_SPAN]
                 newest_s = index / GRID_SFREQ - self.delay_s
-                amplitudes = self._reader.amplitudes(
-                    samples.take(self._picks, axis=1), newest_s, QUICK_SPAN_SHARE
-                )
+                amplitudes = self._reader.amplitudes(samples.take(self._picks, axis=1), newest_s)
             # NaN also where a channel has a fault that the last hop did not know of.
             is_held = not sum(amplitudes) < np.inf
             feedback = held if is_held else feedback_of(held.entrainment, amplitudes)

@@ -11,7 +11,7 @@ from realtime_cpd.head.regions import POSTERIOR_CORTEX, WHOLE_CORTEX, Region
 from realtime_cpd.preprocessing.grid import GRID_SFREQ, to_samples
 from realtime_cpd.rhythms.parameters import CORE_SHARE, FLANK_HZ
 
-ALPHA_SPAN_S, THETA_SPAN_S, LONGEST_SPAN_S = 0.26, 0.5, 1.0
+ALPHA_SPAN_S, THETA_SPAN_S, LONGEST_SPAN_S = 0.22, 0.5, 1.0
 _SPAN_TIMES_WIDTH, _SHORTEST_SPAN_S = 1.3, 0.1  # for the user's own bands, as for alpha
 
 Edges = tuple[float, float]
@@ -64,14 +64,14 @@ def measured_bands(
 
 
 @lru_cache(maxsize=16)
-def amplitude_taps(bands: tuple[RhythmBand, ...], span_share: float = 1.0) -> np.ndarray:
-    """Complex taps (time, band) over this share of each band's span, with zeros before the shorter ones.
+def amplitude_taps(bands: tuple[RhythmBand, ...]) -> np.ndarray:
+    """Complex taps (time, band) over each band's span, with zeros before the shorter ones.
 
     Each column is the weighted least-squares fit of a sinusoid's complex amplitude at its band's centre.
     """
     taps = []
     for band in bands:
-        n_taps = to_samples(span_share * band.span_s)
+        n_taps = to_samples(band.span_s)
         root_weights = np.sin(np.pi * (np.arange(n_taps) + 0.5) / n_taps)
         freqs_hz = [sign * hz for hz in (band.centre_hz, band.blind_to_hz) if hz for sign in (1, -1)]
         waves = np.exp(2j * np.pi * np.outer(np.arange(n_taps) / GRID_SFREQ, freqs_hz))

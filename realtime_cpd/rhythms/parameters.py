@@ -39,6 +39,5 @@ LEAST_PEAK = 2.0  # derived: 3 dB, as for the individual alpha frequency
 STAY_SHARE, DWELL_S = 0.7, 0.5  # a rhythm stays present down to this share of the limit, and this long below
 
 # The values
-QUICK_SPAN_SHARE = 0.92  # tuned, on the simulator: 0.85 would gain 10 ms for a tenth more noise
 BLINK_RISE = 2.0  # derived: in a blink, a value beyond this times its RMS is held; chance gives that in 2%
 USUAL_MEMORY_S = 10.0  # of that RMS

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from realtime_cpd import Engine, EngineSettings, Stimulus
+from realtime_cpd.rhythms.bands import ALPHA_SPAN_S
 from tests.engine.signals import analyse, clock, free_rhythm, pink, signal, sine
 
 
@@ -37,7 +38,8 @@ def test_a_step_in_alpha_has_the_same_height_and_comes_sooner(sfreq):
         next(r.time for r in results if r.time > 7.5 and r.feedback.alpha > height / 2) - 7.5
         for results in (hops, quick)
     )
-    assert quick_s < 0.146 and usual_s > 0.17
+    # Half the span, the resampler's delay and at most one step: 20 and 10 ms here, 50 and 50 ms by the hops.
+    assert quick_s <= ALPHA_SPAN_S / 2 + 0.03 < usual_s <= ALPHA_SPAN_S / 2 + 0.1
     np.testing.assert_allclose(np.diff([value.time for value in quick]), 0.01)
 
 
