@@ -11,6 +11,8 @@ from realtime_cpd.results import Label
 T = TypeVar("T")
 
 DEFAULT_ALPHA_HZ = 10.0
+# Where the alpha of anyone may lie, for what must avoid alpha without knowing the person's own band.
+ANY_ALPHA_HZ = (7.0, 13.5)
 RECRUITED_TOLERANCE = 0.05
 USUAL_MAINS_HZ = (50.0, 60.0)
 # The mains notch is 1.5 Hz wide, and the mains itself wanders.

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from realtime_cpd.bands import ANY_ALPHA_HZ
 from realtime_cpd.decoding.background import BLOCK_S, RECENT_BLOCKS, VarBackground
 from realtime_cpd.decoding.protocol import DecoderSetup, Epoch
 from realtime_cpd.decoding.responses import FrequencyPosterior, ResponseModel
@@ -21,7 +22,6 @@ _IDLE_PRIOR = 0.8
 _SNR_SCALES = np.array([0.3, 1.0, 3.0])
 _SNR_SCALE_LOG_PRIOR = np.log([0.3, 0.5, 0.2])
 # Spontaneous rhythms, alpha most of all, resemble one line of a response but soon lose their phase.
-_ALPHA_BAND_HZ = (7.0, 13.5)
 _RHYTHM_PRIOR_ALPHA, _RHYTHM_PRIOR_OTHER, _RHYTHM_COHERENCE_S = 1.0, 0.02, 1.5
 _NEIGHBOUR_BINS = np.array([-2, -1, 1, 2])
 _NOISE_PRIOR_BINS = 20
@@ -53,7 +53,7 @@ class AdaptiveDecoder:
         self._line_freqs_hz = lines_hz = freqs_hz[is_usable]
         self._line_targets = targets
         self._lines_of_target = np.equal.outer(np.arange(len(freqs_hz)), targets).astype(float)
-        is_alpha = (lines_hz > _ALPHA_BAND_HZ[0]) & (lines_hz < _ALPHA_BAND_HZ[1])
+        is_alpha = (lines_hz > ANY_ALPHA_HZ[0]) & (lines_hz < ANY_ALPHA_HZ[1])
         self._rhythm_prior = np.where(is_alpha, _RHYTHM_PRIOR_ALPHA, _RHYTHM_PRIOR_OTHER) / len(freqs_hz)
         self._background = VarBackground(n_channels, setup.sfreq)
         self._responses = ResponseModel(lines_hz, harmonics + 1, n_channels)

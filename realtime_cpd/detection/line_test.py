@@ -19,6 +19,7 @@ from realtime_cpd.detection.parameters import (
     PRIOR_SNR,
     SIDEBAND_LIMIT,
     SMALLEST_P,
+    SNR_MARGIN,
     SPECTRUM_TEST_SHARE,
 )
 from realtime_cpd.detection.span_sums import line_and_neighbours, whitened_innovations
@@ -68,11 +69,13 @@ class LineEvidence:
     def snr(self) -> float:
         """The line's power over the noise's, behind the spatial filter that suits it best.
 
-        The other components' noise is taken off with two standard deviations to spare, or chance would make
-        a tag without a response seem stronger than one with a weak response.
+        That is its power in all components, less the noise of all but one. Unless this clearly passes that
+        noise's scatter, the test's own statistic is taken, or chance would make a tag without a response seem
+        stronger than one with a weak response.
         """
         n_others = len(self.white) - 1
-        return max(self.statistic, self.power - n_others - 2 * math.sqrt(n_others), 0.1)
+        excess = self.power - n_others
+        return max(self.statistic, excess if excess > SNR_MARGIN * math.sqrt(n_others) else 0.0, 0.1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -38,6 +38,7 @@ SPECTRUM_TEST_SHARE = 0.01  # tuned: its share of the error rate; 0.1 doubles th
 
 # The expected response
 PRIOR_SNR = 7.0  # tuned: the weights are optimal for a response that is just detectable; 4 to 15 do as well
+SNR_MARGIN = 2.5  # derived: standard deviations of the noise in a line's power; chance passes them in 2%
 OTHER_MAP_WEIGHT = 0.3  # tuned: the maps of other frequencies, beside this one's own
 LEARN_P_VALUE = 0.05  # tuned: a trial below this teaches its map
 MAP_MEMORY_S = 60.0  # a map is the mean over about this much flicker

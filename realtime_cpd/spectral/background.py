@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy import fft, linalg
 
+from realtime_cpd.bands import ANY_ALPHA_HZ
 from realtime_cpd.covariance import shrinkage_whitening
 from realtime_cpd.head.regions import response_covariance
 from realtime_cpd.preprocessing.grid import GRID_SFREQ
@@ -26,7 +27,7 @@ _N_STRONGEST, _N_BEAMS, _MAX_DIMENSIONS = 6, 8, 64
 # Beside another sensor type each keeps fewer, or a trial has too few samples to whiten them all.
 _N_STRONGEST_SHARED, _N_BEAMS_SHARED = 4, 5
 _SPATIAL_BAND_HZ = (2.0, 45.0)
-_SLOW_HZ, _ALPHA_HZ = (2.0, 7.0), (7.0, 13.5)
+_SLOW_HZ = (2.0, 7.0)
 _MIN_LOADING = 1e-3
 
 
@@ -42,7 +43,7 @@ class _Block:
         """Of everything, and of the background alone."""
         in_band = slice(*self.bins_hz.searchsorted(_SPATIAL_BAND_HZ))
         bins_hz, band = self.bins_hz[in_band], self.spectrum[:, in_band]
-        is_background = ~(self.is_line[in_band] | within(bins_hz, _ALPHA_HZ))
+        is_background = ~(self.is_line[in_band] | within(bins_hz, ANY_ALPHA_HZ))
         # In this unit single precision holds the squares, whatever the sensors' own.
         unit = float(np.abs(band).max()) + 1e-35
         band = band * (np.sqrt(bins_hz) / unit).astype(np.float32)[:, None]

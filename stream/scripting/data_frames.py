@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from realtime_cpd.condition_results import FrequencyResult
 from realtime_cpd.errors import InputError
 from realtime_cpd.results import RHYTHM_MEASURES, Component, HopResult, TrialResult
-from stream.sinks.records import tag_record
+from stream.sinks.records import TAG_FIELDS, tag_record
 from stream.sinks.trial_tables import condition_row, trial_row
 
 if TYPE_CHECKING:
@@ -89,8 +89,8 @@ def _hop_row(result: HopResult) -> Row:
     row["bad_channels"] = ", ".join(result.bad_channels)
     for name, rhythm in result.rhythms.items():
         row |= _cells(f"{name}_", rhythm, RHYTHM_MEASURES)
-    for number, tag in enumerate(result.tags, start=1):
-        row |= {f"tag{number}_{name}": value for name, value in tag_record(tag).items()}
+    for number, tag in enumerate([*map(tag_record, result.tags)] or [dict.fromkeys(TAG_FIELDS)], start=1):
+        row |= {f"tag{number}_{name}": value for name, value in tag.items()}
     return row
 
 

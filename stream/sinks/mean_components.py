@@ -15,7 +15,7 @@ from realtime_cpd.signals import SensorType
 class MeanComponent:
     """The mean over `n_windows` of the components with one label. `maps` are in sensor units.
 
-    Responses are kept apart by `stim_hz`, which is None for the other labels.
+    Responses are kept apart by `stim_hz`, which is None for the other labels, and by their harmonic.
     """
 
     label: Label
@@ -51,7 +51,7 @@ class ComponentMeans:
     """Takes the same memory however long the run."""
 
     def __init__(self) -> None:
-        self._sums: dict[tuple[Label, float | None], _Sum] = {}
+        self._sums: dict[tuple[Label, float | None, int], _Sum] = {}
 
     def add(self, result: HopResult) -> None:
         if result.state in ("artifact", "gap"):
@@ -61,17 +61,15 @@ class ComponentMeans:
             stim_hz = (
                 next((t.stim_hz for t in result.tags if t.entrained), result.stim_hz) if is_response else None
             )
-            key = (
-                component.label,
-                stim_hz and matching_frequency(stim_hz, (hz for _, hz in self._sums if hz)),
-            )
+            stim_hz = stim_hz and matching_frequency(stim_hz, (hz for _, hz, _ in self._sums if hz))
+            key = component.label, stim_hz, round(component.freq_hz / stim_hz) if stim_hz else 0
             if key not in self._sums:
                 self._sums[key] = _Sum(result.freqs_hz)
             self._sums[key].add(component, result.freqs_hz)
 
     def means(self) -> list[MeanComponent]:
         """The most frequent first."""
-        means = [_mean(label, stim_hz, total) for (label, stim_hz), total in self._sums.items()]
+        means = [_mean(label, stim_hz, total) for (label, stim_hz, _), total in self._sums.items()]
         return sorted(means, key=lambda mean: -mean.n_windows)
 
 

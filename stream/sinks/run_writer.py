@@ -29,7 +29,6 @@ from stream.source import Chunk, StreamSpec
 from stream.stimulus.operator import action_fields
 
 _SUMMARY_EVERY_S = 60.0
-_SUMMARY_AT_MOST_EVERY_S = 3.0  # after a trial, of which a fast replay has several a second
 _MAX_WARNINGS = 1000
 _PACKAGES = ("realtime-cpd", "numpy", "scipy", "numba", "mne", "pylsl")
 
@@ -55,7 +54,7 @@ class RunWriter:
         self._last_window_s = -math.inf
         self._averaged: set[tuple[float, float]] = set()  # the trains' onsets and frequencies
         self._thread = ThreadPoolExecutor(1, "run summary")
-        self._summary_at, self._summarised_at = math.inf, -math.inf
+        self._summary_at = math.inf
         self._waiting_summary: Future[None] | None = None
         self._unsaved: set[str] = set()
         self._trials: dict[TrainKey, trial_tables.Row] = {}
@@ -103,8 +102,7 @@ class RunWriter:
             case TrialResult():
                 self._trials[update.key] = trial_tables.trial_row(update)
             case Tally():
-                self._frequencies = update.conditions
-                self._summary_at = min(self._summary_at, self._summarised_at + _SUMMARY_AT_MOST_EVERY_S)
+                self._frequencies, self._summary_at = update.conditions, 0.0
                 self._thread.submit(self._write_tables, self._trial_rows(), self._frequencies)
             case AlphaPeak():
                 self._alpha, self._summary_at = update, 0.0
@@ -115,8 +113,7 @@ class RunWriter:
             case Notice(level="warning" | "error") if len(self._warnings) < _MAX_WARNINGS:
                 self._warnings.append((round(max(self._last_window_s, 0.0), 3), update.text))
         if self._started and time.monotonic() >= self._summary_at:
-            self._summarised_at = time.monotonic()
-            self._summary_at = self._summarised_at + _SUMMARY_EVERY_S
+            self._summary_at = time.monotonic() + _SUMMARY_EVERY_S
             self._submit_summary(self._summary(self._started, complete=False))
 
     def complete(self) -> None:

@@ -72,7 +72,9 @@ def test_components_have_their_frequency_map_amplitude_and_identity():
         )
         for label, freq_hz, pattern in (("fundamental", 7, 3e-6 * MAP), ("alpha", 10.5, 2e-6 * OTHER_MAP)):
             components = [labelled(result, label) for result in results]
-            assert sum(a.id != b.id for a, b in itertools.pairwise(components)) <= (label == "alpha")
+            # A jump of its phase splits a rhythm into two terms, and only then may the other id take over.
+            for result, before, now in zip(results[1:], components, components[1:], strict=False):
+                assert before.id == now.id or {c.id for c in result.intrinsic} == {before.id, now.id}
             assert np.median([c.freq_hz for c in components]) == pytest.approx(freq_hz, abs=0.1)
             assert np.median([c.alpha_fraction for c in components]) == pytest.approx(
                 freq_hz / 10.5, abs=0.01

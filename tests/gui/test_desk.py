@@ -104,7 +104,9 @@ def test_the_slider_shows_the_trains(window, qtbot):
     trains, slider = (Stimulus(10.0, 8.0, 10.0), Stimulus(75.0, 12.0)), window.replay_bar.slider
     tell(window, RecordingTrains(trains), Started("file", make_signals(4), 4.0, duration_s=100.0))
     qtbot.waitUntil(lambda: slider.width() > 500)
-    found = [slider.train_at(round(share * slider.width())) for share in (0.05, 0.15, 0.5, 0.9)]
+    found = [
+        next(iter(slider.trains_at(round(share * slider.width()))), None) for share in (0.05, 0.15, 0.5, 0.9)
+    ]
     assert found == [None, trains[0], None, trains[1]]
     tell(window, TrialResult(10.0, 10.0, 8.0, "entrained"))
     corners = [(slider.bar_of(train).topLeft().toPoint() + QtCore.QPoint(2, 2)) for train in trains]

@@ -26,6 +26,10 @@ def receiver():
         yield udp
 
 
+# With one stimulus, the further tags are not sent.
+NAMES = ("time", *FEATURES[: FEATURES.index("tag2_stim_hz")])
+
+
 def next_bundle(receiver):
     messages = (timed.message for timed in OscPacket(receiver.recv(1 << 16)).messages)
     return {message.address: message.params[0] for message in messages}
@@ -40,7 +44,7 @@ def test_a_replay_sends_the_values_of_each_window_and_then_its_end(
         bundles = list(iter(lambda: next_bundle(receiver), {"/rtcpd/end": 1.0}))
         assert "as OSC to 127.0.0.1" in replay.communicate(timeout=TIMEOUT_S)[0]
     windows = list(read_run(tmp_path / "run").windows())
-    assert list(bundles[0]) == [f"/rtcpd/{name}" for name in ("time", *FEATURES)]
+    assert list(bundles[0]) == [f"/rtcpd/{name}" for name in NAMES]
     for bundle, window in zip(bundles, windows, strict=True):
         assert bundle["/rtcpd/time"] == pytest.approx(window["time"])
         assert bundle["/rtcpd/alpha"] == pytest.approx(window["feedback"]["alpha"], rel=1e-5)
@@ -89,6 +93,6 @@ def test_without_bundles_each_packet_is_one_message(receiver):
     sender = OscSender(f"127.0.0.1:{receiver.getsockname()[1]}", "rtcpd", unbundled=True)
     sender.publish(HopResult(5.0, 12.0, "none"))
     sender.close()
-    messages = [OscMessage(receiver.recv(1 << 16)) for _ in range(len(FEATURES) + 2)]
-    assert [m.address for m in messages] == [f"/rtcpd/{name}" for name in ("time", *FEATURES, "end")]
+    messages = [OscMessage(receiver.recv(1 << 16)) for _ in range(len(NAMES) + 1)]
+    assert [m.address for m in messages] == [f"/rtcpd/{name}" for name in (*NAMES, "end")]
     assert messages[3].params == [12.0]

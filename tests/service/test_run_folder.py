@@ -91,7 +91,7 @@ def test_a_cut_last_line_is_forgiven_and_a_newer_schema_is_not(replayed, tmp_pat
     assert len(list(read_run(copy).windows())) == whole.count(b"\n") - 1
     (copy / "windows.jsonl").write_bytes(whole.replace(b'"schema": 1', b'"schema": 2'))
     with pytest.raises(InputError, match="update realtime-cpd"):
-        read_run(copy)
+        list(read_run(copy).windows())
 
 
 def test_what_is_not_a_number_is_written_as_null():

@@ -50,7 +50,7 @@ def test_a_folder_from_before_alpha_and_theta_still_reports(tmp_path):
 def test_a_replays_report_adds_up_and_keeps_users_text_as_text(tmp_path):
     rest = make_result(SIGNALS, ids=(1,), bad_channels={"=1+1": "flat"})
     lit = make_result(SIGNALS, ids=(1,), state="entrained", stim_hz=10.0)
-    phases = [rest] * 40 + [dataclasses.replace(lit, state="none")] * 20 + [lit] * 60
+    phases = [rest] * 40 + [make_result(SIGNALS, ids=(1,), state="none", stim_hz=10.0)] * 20 + [lit] * 60
     write_run(tmp_path, [dataclasses.replace(r, time=4 + n / 20) for n, r in enumerate(phases)])
     page, findings = write_report(tmp_path)
     html = page.read_text()
