@@ -116,3 +116,15 @@ def test_the_field_cases_with_two_tags(shared_data, name, table):
     analysis = analyze(folder / name, events=table and folder / table)
     found = [(own.stim_hz, own.verdict, own.n_entrained, own.n_trials) for own in analysis.frequencies]
     assert found == [(12, "entrained", 5, 5), (15, "not_detected", 0, 5)]
+
+
+def test_the_same_condition_is_the_reference_at_every_frequency():
+    def trials(stim_hz, labels):
+        return [
+            {"stim_hz": stim_hz, "condition": label, "h1_amplitude": {"a": 1, "b": 2}[label] + n / 100}
+            | {"p_value": 0.001, "verdict": "entrained", "harmonic": 1, "unit": "V"}
+            for n, label in enumerate(labels * 4)
+        ]
+
+    rows = comparison_rows([trials(12, "ab"), trials(15, "ba")])
+    assert [(row["reference"], round(row["ratio"])) for row in rows] == [("a", 2), ("a", 2)]

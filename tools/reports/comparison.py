@@ -54,7 +54,9 @@ def comparison_rows(by_stimulus: Iterable[Sequence[Row]]) -> list[dict[str, Any]
     """A row for each pair of conditions in each stimulus's trials. Of many, each meets only the first."""
     groups = [[trial for trial in trials if trial["p_value"] is not None] for trials in by_stimulus]
     is_study = len({trial.get("subject") for trials in groups for trial in trials}) > 1
-    rows = [row for trials in groups if trials for row in _compared(trials, is_study)]
+    # One order for all frequencies, so that the same condition is the reference at each.
+    labels = list(dict.fromkeys(label_of(trial) for trials in groups for trial in trials))
+    rows = [row for trials in groups if trials for row in _compared(trials, labels, is_study)]
     adjusted = holm_p_values([row["p_value"] for row in rows])
     return [
         row | {"p_value": p_value, "differs": (p_value or 0) < 1 - CONFIDENCE}
@@ -105,7 +107,7 @@ def comparison_sentences(rows: Sequence[Row]) -> list[str]:
     return sentences + [f"{n_more} more of the {len(rows)} comparisons showed a difference."] * bool(n_more)
 
 
-def _compared(trials: Sequence[Row], is_study: bool) -> Iterator[dict[str, Any]]:
+def _compared(trials: Sequence[Row], labels: Sequence[str], is_study: bool) -> Iterator[dict[str, Any]]:
     # The harmonic is chosen without regard to the labels, so that the choice cannot make a difference.
     leading = Counter(
         t.get("harmonic") for t in trials if t["verdict"] == "entrained" and t.get("harmonic") in (1, 2, 3)
@@ -113,7 +115,7 @@ def _compared(trials: Sequence[Row], is_study: bool) -> Iterator[dict[str, Any]]
     harmonic, unit = next((number for number, _ in leading.most_common()), 1), trials[0]["unit"]
     column = f"h{harmonic}_amplitude"
     by_label = group_by((t for t in trials if t.get(column) is not None and t["unit"] == unit), label_of)
-    pairs = list(itertools.combinations(by_label, 2))
+    pairs = list(itertools.combinations((label for label in labels if label in by_label), 2))
     for first, second in pairs if len(by_label) <= _MOST_LABELS_FOR_ALL_PAIRS else pairs[: len(by_label) - 1]:
         a, b = ([trial[column] for trial in by_label[label]] for label in (first, second))
         if is_study:
@@ -141,7 +143,7 @@ def _person_means(trials: Sequence[Row], column: str) -> Mapping[str, float]:
 
 
 def _ratio_text(row: Row) -> str:
-    return "{ratio:.2f} [{ratio_low:.2f}, {ratio_high:.2f}]".format(**row)
+    return "{ratio:.2f} [{ratio_low:.2f}, {ratio_high:.2f}]".format(**row).replace("inf", "∞")
 
 
 def _figure(rows: Sequence[Row]) -> Figure:
