@@ -20,11 +20,26 @@ RHYTHM_NAMES, RHYTHM_MEASURES = ("alpha", "theta"), ("present", "freq_hz", "snr_
 
 @dataclass(frozen=True, eq=False)
 class Component:
-    """One rank-one term of a decomposition.
+    """One term of a decomposition: a source with a spectrum, a time course and a map.
 
-    `spectrum` (over `freqs_hz`) and `time_courses` (over `times_s`) are magnitudes with a peak of one.
-    `maps` are signed amplitudes in sensor units, in the order of `channels_by_type`, NaN at bad channels.
-    `weight` is the term's norm as a share of the tensor's, averaged over sensor types.
+    Attributes
+    ----------
+    id
+        A number that stays with the source from one window to the next.
+    label
+        `fundamental` or `harmonic` for a detected response, `alpha` or `theta` while that rhythm is present,
+        and otherwise `other`.
+    freq_hz, alpha_fraction
+        Its frequency; and that over the individual alpha frequency, or None where this is not known.
+    recruited
+        Whether it lies within 5% of the stimulus frequency or its double. This is the rule of Naskovska et
+        al. (2020), and alone is no evidence of a response.
+    weight
+        The term's norm as a share of the tensor's, averaged over the sensor types.
+    spectrum, time_courses
+        Magnitudes with a peak of one, over the result's `freqs_hz` and, for each sensor type, `times_s`.
+    maps
+        For each sensor type, the signed amplitude (channel,) in sensor units. NaN at bad channels.
     """
 
     id: int
@@ -57,10 +72,20 @@ class Response:
 class HarmonicResponse:
     """The stimulus-locked activity at one multiple of the stimulus frequency, significant or not.
 
-    `amplitude` is the sinusoid's peak amplitude, as the RMS over the good channels, in sensor units and
-    less the noise. `snr_db` is its power over the noise's, behind the best spatial filter; noise alone
-    gives a few dB. The response is `maps` times cos(2 pi `freq_hz` (t - onset) + `phase`), in radians.
-    `excess_db` is the tested power over its expectation in noise, at `offsets_hz` from `freq_hz`.
+    Attributes
+    ----------
+    harmonic, freq_hz
+        The multiple, 1 for the fundamental, and the frequency that was tested.
+    p_value
+        The chance of so strong a line at this frequency without a response.
+    amplitude
+        For each sensor type: the sinusoid's peak, as the RMS over the good channels, less the noise.
+    snr_db
+        Its power over the noise's, behind the best spatial filter. Noise alone gives a few dB.
+    maps, phase
+        The response is `maps` (channel,) times cos(2 pi `freq_hz` (t - onset) + `phase`), in sensor units.
+    excess_db, offsets_hz
+        For display: the tested power over its expectation in noise, at these distances from `freq_hz`.
     """
 
     harmonic: int
@@ -141,9 +166,16 @@ class Rhythm:
 class Feedback:
     """Values to train on, from the newest samples. Always finite; held during artefacts and gaps.
 
-    `entrainment` runs from 0 to 1. `alpha`, `theta` and `bands` (one for each of the settings'
-    `feedback_bands_hz`) are amplitudes of the person's own activity, without the response to the flicker,
-    in the units of the first sensor type.
+    Attributes
+    ----------
+    entrainment
+        How strongly the brain follows the stimulus now, from 0 to 1.
+    alpha, theta
+        Amplitudes of the person's own activity, without the response, in the unit of the first sensor type.
+    theta_alpha_ratio
+        `theta` over `alpha`.
+    bands
+        The amplitude in each of the settings' `feedback_bands_hz`.
     """
 
     entrainment: float = 0.0
@@ -355,9 +387,16 @@ class TrainAverage:
 
 @dataclass(frozen=True, eq=False)
 class AlphaPeak:
-    """The individual alpha frequency, or None and the `reason` why there is none.
+    """The individual alpha frequency, as measured at rest.
 
-    `excess_db` is the posterior spectrum above its 1/f slope, over `freqs_hz`.
+    Attributes
+    ----------
+    alpha_hz, reason
+        The peak's frequency. Without a clear peak it is None, and `reason` says why.
+    channels
+        The names of the channels whose spectra were averaged.
+    excess_db, freqs_hz
+        That spectrum's height above its 1/f slope, and its frequencies.
     """
 
     alpha_hz: float | None

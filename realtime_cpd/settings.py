@@ -14,7 +14,15 @@ QUICK_FEEDBACK_S = 0.01
 
 
 class EngineSettings(StrictModel):
-    """How windows are cut, decomposed and judged."""
+    """How windows are cut, decomposed and judged.
+
+    Each field is a key under `[engine]` in a settings file, and `rtcpd settings` prints what it means.
+
+    Examples
+    --------
+    >>> EngineSettings(window_s=2, alpha_hz=10.5).hop_s
+    0.05
+    """
 
     window_s: float = Field(default=4.0, ge=1, le=60, description="Length of the sliding window, in seconds.")
     hop_s: float = Field(

@@ -1,6 +1,10 @@
 """The packages import in one direction, and the quick paths stay light."""
 
 import ast
+import dataclasses
+import doctest
+import inspect
+import re
 from collections import Counter, defaultdict
 from graphlib import TopologicalSorter
 from pathlib import Path
@@ -87,8 +91,24 @@ def test_the_live_path_loads_nothing_offline():
 def test_every_public_name_loads_and_is_documented(package):
     manual = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
     for name in package.__all__:
-        assert getattr(package, name).__doc__
         assert f"`{name}" in manual
+        # From the source, since a dataclass without a docstring is given one that lists its fields.
+        thing = getattr(package, name)
+        docstring = ast.get_docstring(ast.parse(inspect.getsource(thing)).body[0])
+        assert docstring, name
+        fields = (
+            [field.name for field in dataclasses.fields(thing)] if dataclasses.is_dataclass(thing) else []
+        )
+        assert [field for field in fields if not re.search(rf"\b{field}\b", docstring)] == [], name
+
+
+@pytest.mark.parametrize("package", [realtime_cpd, stream])
+def test_the_examples_in_the_public_docstrings_run(package):
+    runner = doctest.DocTestRunner()
+    for name in package.__all__:
+        for example in doctest.DocTestFinder().find(getattr(package, name)):
+            runner.run(example)
+    assert runner.tries and not runner.failures
 
 
 def test_the_command_and_the_package_give_the_same_version(rtcpd):

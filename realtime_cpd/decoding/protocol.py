@@ -22,7 +22,19 @@ class Target:
 
 @dataclass(frozen=True)
 class DecoderSetup:
-    """The targets, and the signal: `channels` at `sfreq` (Hz), up to `highest_hz`, less the mains."""
+    """What a decoder is told when it is built.
+
+    Attributes
+    ----------
+    targets
+        The flickering targets, in the order of the scores.
+    channels, sfreq
+        The columns of the samples that it will get, and their rate in Hz.
+    highest_hz
+        The highest frequency that those samples hold undistorted.
+    mains_hz
+        The frequencies that have been notched out of them.
+    """
 
     targets: tuple[Target, ...]
     channels: tuple[Channel, ...]

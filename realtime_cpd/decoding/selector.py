@@ -62,9 +62,28 @@ class Decision:
 
 
 class Selector:
-    """Decides which of `targets` is looked at, in any trial within the last minute of `signals`.
+    """Decides which target is looked at, in any trial within the last minute of signal.
 
-    `decoder` is a `Decoder` class or a calibrated model. `mains_hz` are notched out.
+    Parameters
+    ----------
+    signals
+        The rate and the channels of each stream of samples.
+    targets
+        The flickering targets.
+    decoder
+        A `Decoder` class, or a calibrated model.
+    mains_hz
+        The frequencies to notch out.
+
+    Examples
+    --------
+    >>> from realtime_cpd import Channel, Signal, Target
+    >>> times = np.arange(2500) / 250
+    >>> noise = np.random.default_rng(0).normal(size=(2500, 2))
+    >>> selector = Selector([Signal(250.0, (Channel("O1"), Channel("O2")))], [Target(13), Target(15)])
+    >>> selector.push(0, noise + ((times > 7) * np.sin(2 * np.pi * 15 * times))[:, None], times)
+    >>> selector.decide(onset_s=7.0, delay_s=0.15, window_s=2.0).choice
+    1
     """
 
     def __init__(

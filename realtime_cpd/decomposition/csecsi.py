@@ -41,6 +41,17 @@ def csecsi(tensors: Sequence[ArrayLike], rank: int, refine: bool = False) -> Cou
     -------
     CoupledCP
         Factors (I, rank), (J_n, rank) and (K_n, rank) for each tensor, with weights, residuals and REL.
+
+    Examples
+    --------
+    Two tensors of rank 2 with the same first factor:
+
+    >>> rng = np.random.default_rng(0)
+    >>> shared = rng.normal(size=(6, 2))
+    >>> tensors = [np.einsum("ir,jr,kr->ijk", shared, *rng.normal(size=(2, n, 2))) for n in (5, 7)]
+    >>> fit = csecsi(tensors, rank=2)
+    >>> round(fit.reliability), np.allclose(fit.reconstruct(1), tensors[1])
+    (100, True)
     """
     return solve(partial(refined, weighted_als) if refine else csecsi_models, tensors, rank)
 

@@ -38,6 +38,12 @@ def decompose(
     shared
         The one or two modes (0, 1, 2) that the tensors have in common. With two, the tensors are stacked
         along the third, and there is no REL.
+
+    Examples
+    --------
+    >>> tensor = np.einsum("ir,jr,kr->ijk", *np.random.default_rng(0).normal(size=(3, 8, 2)))
+    >>> np.allclose(decompose([tensor], 2, method="als").reconstruct(0), tensor)
+    True
     """
     if method not in SOLVERS:
         raise InputError(f"there is no method {method!r}: choose among {', '.join(SOLVERS)}")

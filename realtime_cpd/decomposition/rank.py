@@ -48,6 +48,12 @@ def suggest_rank(
         The highest rank to try.
     min_gain
         The share of the energy that a rank must add. It must also beat a term fitted to noise.
+
+    Examples
+    --------
+    >>> tensor = np.einsum("ir,jr,kr->ijk", *np.random.default_rng(0).normal(size=(3, 8, 2)))
+    >>> suggest_rank([tensor]).rank
+    2
     """
     check_rank(max_rank, "highest rank")
     arrays = checked_tensors(tensors, shared=())

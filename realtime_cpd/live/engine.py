@@ -38,14 +38,27 @@ _MAX_WAITING_TRAINS = 64
 
 
 class Engine:
-    """Tracks components and tests for entrainment in one or more signals.
+    """Tests for a response to the stimulus, and tracks the person's own rhythms, as the samples come.
 
     Time is the data's own, so the results do not depend on how the samples are cut into chunks.
 
-        engine = Engine([Signal(250.0, (Channel("O1"), Channel("O2")))])
-        engine.add_stimulus(Stimulus(onset_s=0, stim_hz=12))
-        engine.push(0, samples, times)
-        for result in engine.results(): ...
+    Parameters
+    ----------
+    signals
+        The rate and the channels of each stream of samples.
+    settings
+        The window, the hop and the rest. None gives the defaults.
+
+    Examples
+    --------
+    >>> from realtime_cpd import Channel, Signal, Stimulus
+    >>> times = np.arange(1500) / 250
+    >>> noise = np.random.default_rng(0).normal(size=(1500, 2))
+    >>> engine = Engine([Signal(250.0, (Channel("O1"), Channel("O2")))])
+    >>> engine.add_stimulus(Stimulus(onset_s=0, stim_hz=15))
+    >>> engine.push(0, noise + np.sin(2 * np.pi * 15 * times)[:, None], times)
+    >>> [result.state for result in engine.results()][-1]
+    'entrained'
     """
 
     def __init__(self, signals: Sequence[Signal], settings: EngineSettings | None = None) -> None:

@@ -22,15 +22,32 @@ MODES = {
 
 @dataclass(frozen=True)
 class AnalysisOptions:
-    """The defaults fit the response first, and give the rest to the paper's rank-2 C-SECSI of Morlet tensors.
+    """How a recording is decomposed. The verdicts do not depend on the model that is chosen here.
 
-    Another `method`, `transform` or `share`, or the rank auto, decomposes the average blindly.
-    `share` names the one or two modes that the sensor types have in common; empty means the usual ones.
-    `block_size` and `rank_one_mode` apply to the method btd. `start_s` and `stop_s` limit the analysis to a
-    stretch of the recording. Without `use_events` that stretch is decomposed as it is, and without `average`
-    each train is decomposed alone. `reference` is the EEG's: average, recorded, channels' names such as
-    "M1,M2", or auto, which leaves it to the settings and else decomposes 16 channels or more against their
-    average.
+    The defaults fit the response first, and give the rest to rank-2 C-SECSI of Morlet tensors. Another
+    `method`, `transform` or `share`, or the rank auto, decomposes the average without that fit.
+
+    Attributes
+    ----------
+    rank
+        The number of components, or "auto" to choose it from the data.
+    method, transform
+        The solver, and what turns the samples into a tensor. docs/models.md lists them.
+    share
+        The one or two modes that the sensor types have in common. Empty means the transform's usual ones.
+    block_size, rank_one_mode
+        For the method btd: as for `block_terms`, with the mode given by its name.
+    start_s, stop_s
+        The stretch of the recording to analyse.
+    use_events
+        False decomposes that stretch as it is, without regard to its trains.
+    average
+        False decomposes each train alone.
+    reference
+        The EEG's: "average", "recorded", or channels such as "M1,M2". "auto" leaves it to the settings, and
+        otherwise decomposes 16 channels or more against their average.
+    dipoles
+        Whether to fit a dipole to each component's map.
     """
 
     rank: int | Literal["auto"] = 2

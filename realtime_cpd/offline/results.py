@@ -175,6 +175,10 @@ class Analysis:
         The decomposition of each average.
     alpha_hz
         Given, or found where the light was off; None where it has no peak.
+    warnings
+        What was doubtful about the recording or its analysis, each as a sentence.
+    signals
+        The channels, in the order of all maps.
     trials
         A `TrialResult` for each train: the rows of trials.tsv.
     frequencies

@@ -58,6 +58,13 @@ def morlet_tensor(
     ------
     InputError
         For another shape, or a rate or frequency that is not above zero.
+
+    Examples
+    --------
+    >>> samples = np.sin(2 * np.pi * 10 * np.arange(400) / 100)[:, None]
+    >>> tensor = morlet_tensor(samples, 100.0, np.array([6.0, 10.0, 14.0]))
+    >>> tensor.shape, int(np.abs(tensor[:, 200, 0]).argmax())
+    ((3, 400, 1), 1)
     """
     samples, freqs_hz = real_array("samples", samples), real_array("frequencies", freqs_hz)
     _check_arguments(samples, sfreq, freqs_hz, n_cycles, decim)

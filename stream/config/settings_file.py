@@ -43,6 +43,11 @@ def load_settings(config: Path | None = None, **flags: Any) -> Settings:
     **flags
         Named as on the command line (`stim_freq`) or as the key in the file (`n_cycles`). Times are in
         seconds and frequencies in Hz. None leaves a value as it is, and a bad one raises InputError.
+
+    Examples
+    --------
+    >>> load_settings(window=2, stim_freq=12).engine.window_s
+    2.0
     """
     if unknown := sorted(flags.keys() - _KEY_OF_FLAG.keys()):
         raise InputError(unknown_key_message(unknown[0], {flag: flag for flag in _KEY_OF_FLAG}))

@@ -58,6 +58,15 @@ def analyze(
     -------
     Analysis
         The verdicts, the person's alpha and theta, and the decomposition of each frequency's average.
+
+    Examples
+    --------
+    >>> import mne, numpy as np
+    >>> flicker = np.sin(2 * np.pi * 15 * np.arange(2000) / 250)
+    >>> samples = 1e-6 * (np.random.default_rng(0).normal(size=(2, 2000)) + flicker)
+    >>> raw = mne.io.RawArray(samples, mne.create_info(["O1", "O2"], 250, "eeg"), verbose=False)
+    >>> [(result.stim_hz, result.verdict) for result in analyze(raw, stim_freq=15).frequencies]
+    [(15.0, 'entrained')]
     """
     own = {
         field.name: keywords.pop(field.name) for field in fields(AnalysisOptions) if field.name in keywords

@@ -101,6 +101,15 @@ def replay(path: PathLike | Any, *, config: PathLike | None = None, **settings: 
     -------
     Results
         A `HopResult` for each hop. Bad input raises `InputError`, and doubtful input warns.
+
+    Examples
+    --------
+    >>> import mne, numpy as np
+    >>> flicker = np.sin(2 * np.pi * 15 * np.arange(2000) / 250)
+    >>> samples = 1e-6 * (np.random.default_rng(0).normal(size=(2, 2000)) + flicker)
+    >>> raw = mne.io.RawArray(samples, mne.create_info(["O1", "O2"], 250, "eeg"), verbose=False)
+    >>> [result.state for result in replay(raw, stim_freq=15)][-1]
+    'entrained'
     """
     with keyword_settings(config, settings, path) as loaded:
         source = as_source(path, loaded)
