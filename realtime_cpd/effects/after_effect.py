@@ -49,7 +49,10 @@ class EdgeAmplitudes:
 def edge_amplitudes(
     samples: np.ndarray, weights: np.ndarray, n_dark: int, freq_hz: float
 ) -> EdgeAmplitudes | None:
-    """From `samples` (time, channel) whose first `n_dark` are unlit. None unless both sides are clean."""
+    """The `EdgeAmplitudes` at `freq_hz` of `samples` (time, channel) whose first `n_dark` are unlit.
+
+    None unless both sides are long and clean enough.
+    """
     # First differences keep slow waves from leaking into so short a stretch.
     wave = np.exp(-2j * np.pi * freq_hz / GRID_SFREQ * np.arange(len(weights) - 1))
     shifted, weights = 2 * np.diff(samples, axis=0) * wave[:, None], weights[1:]
@@ -73,7 +76,11 @@ def edge_amplitudes(
 
 
 def after_effect_s(trains: Sequence[tuple[EdgeAmplitudes, EdgeAmplitudes]]) -> Estimate | None:
-    """The time at full amplitude that would give as much locked activity, from (onset, offset) pairs."""
+    """The after-effect in seconds, with its interval, from each train's (onset, offset) amplitudes.
+
+    It is the time at full amplitude that would give as much locked activity as outlasts the trains. None with
+    too few usable trains, or with no channel that is good in most of them.
+    """
     is_good = np.isfinite([onset.steady + offset.steady for onset, offset in trains])
     if len(trains) < FEWEST_FOR_INTERVAL or not (picks := is_good.mean(axis=0) >= _MOSTLY_GOOD).any():
         return None
@@ -114,6 +121,10 @@ def _rise_misfits(onset: EdgeAmplitudes, picks: np.ndarray, beamformer: np.ndarr
 
 
 def _less_delay(excess_s: float, misfits: np.ndarray) -> float:
-    """Take off the best-fitting delay, of which the guard has already skipped a part, but not below zero."""
+    """`excess_s` less the response's onset delay, in seconds. The subtraction stops at zero.
+
+    The delay is the one with the least `misfits` (delay, time constant), less the part that the guard has
+    already skipped. A negative `excess_s` is returned as it is.
+    """
     delay_s = _DELAYS_S[misfits.min(axis=1).argmin()] - _GUARD / GRID_SFREQ
     return float(excess_s - max(0.0, min(delay_s, excess_s)))

@@ -22,7 +22,7 @@ SPECTRUM_HZ = fft.rfftfreq(_SPECTRUM_N_FFT, 1 / GRID_SFREQ)
 
 
 class RhythmChange(NamedTuple):
-    """One train. Each array has an entry for alpha and one for theta.
+    """How alpha and theta changed during one train. Each array has an entry for alpha and one for theta.
 
     `amplitude` (RMS, sensor units) and `freq_hz` (the band's centre of gravity) are those before the train.
     """
@@ -41,11 +41,14 @@ def rhythm_change(
     stims_hz: Sequence[float],
     alpha_hz: float | None,
 ) -> tuple[RhythmChange, np.ndarray] | None:
-    """From the `samples` (time, channel) around an onset. `picks` (2, channel) are the rhythms' channels.
+    """The `RhythmChange` at a train's onset, and alpha's covariance (channel, channel) before the train.
+
+    The covariance has a trace of one. The result is None without clean segments on both sides, or without
+    channels for a rhythm. The first `n_dark` of `samples` (time, channel) are unlit, and `picks` (2, channel)
+    are the rhythms' channels.
 
     Sinusoids at the harmonics of `stims_hz` are regressed out of the segments before and during the train.
-    That takes the response out, and the same share of a rhythm out of both. None without clean segments.
-    Also returns the covariance (channel, channel) of alpha before the train, with a trace of one.
+    That takes the response out, and the same share of a rhythm out of both.
     """
     dark, lit = slice(n_dark), slice(n_dark + to_samples(SETTLING_S), None)
     length = min(to_samples(_SEGMENT_S), n_dark, len(weights[lit]))
@@ -69,7 +72,10 @@ def rhythm_change(
 
 
 def power_density(samples: np.ndarray, weights: np.ndarray) -> np.ndarray | None:
-    """The Hann periodogram over SPECTRUM_HZ, as the mean over channels, in squared sensor units per hertz."""
+    """The Hann periodogram over SPECTRUM_HZ, as the mean over channels, in squared sensor units per hertz.
+
+    None if the stretch is too short, or too little of it is clean.
+    """
     if len(weights) < to_samples(_SHORTEST_SEGMENT_S) or weights.mean() < _LEAST_CLEAN_SHARE:
         return None
     taper = weights * np.hanning(len(weights))
@@ -80,7 +86,10 @@ def power_density(samples: np.ndarray, weights: np.ndarray) -> np.ndarray | None
 def _segment_spectra(
     samples: np.ndarray, weights: np.ndarray, length: int, lines_hz: np.ndarray
 ) -> np.ndarray:
-    """(segment, bin, channel) of half-overlapping clean segments, less their trend and these lines."""
+    """The complex spectra (segment, bin, channel) of half-overlapping clean segments of `length` samples.
+
+    Each segment's trend and the sinusoids at `lines_hz` are regressed out. Empty if no segment is clean.
+    """
     times_s = np.arange(length) / GRID_SFREQ
     angles = 2 * np.pi * np.outer(times_s, lines_hz)
     regressors = np.column_stack([np.ones(length), times_s, np.cos(angles), np.sin(angles)])
@@ -96,7 +105,11 @@ def _segment_spectra(
 
 
 def _level_and_frequency(spectra: np.ndarray, bands: np.ndarray, picks: np.ndarray) -> np.ndarray:
-    """(2, rhythm). Each is found in single segments, since its bias would depend on how many were pooled."""
+    """An array (2, rhythm) of each band's power in dB, and of its centre of gravity in Hz.
+
+    Both are found in single segments and then averaged, since their bias would depend on how many segments
+    were pooled.
+    """
     power = np.einsum("sbc,rc->srb", np.abs(spectra) ** 2, picks / picks.sum(axis=1, keepdims=True)) * bands
     total = power.sum(axis=2) + np.finfo(float).tiny
     return np.mean([10 * np.log10(total), power @ _BINS_HZ / total], axis=1)

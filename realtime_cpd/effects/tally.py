@@ -32,7 +32,10 @@ _LOWEST_SHOWN_HZ, _SHOWN_BEYOND_HZ, _SHOWN_AT_LEAST_HZ = 1.0, 4.0, 25.0
 
 @dataclass
 class _Condition:
-    """All by the onset's time. `result` is None once something has been added."""
+    """What has been gathered for one frequency and label, keyed by the trains' onset times.
+
+    `result` caches the measures, and is None once something has been added.
+    """
 
     trials: dict[float, TrialResult] = field(default_factory=dict)
     changes: dict[float, RhythmChange] = field(default_factory=dict)
@@ -103,12 +106,14 @@ class TrialTally:
         )
 
     def _changed(self, stim_hz: float, label: str | None) -> _Condition:
+        """Clear the cached result of this frequency and label, and return its record, new if need be."""
         stim_hz = matching_frequency(stim_hz, (known_hz for known_hz, _ in self._conditions))
         condition = self._conditions.setdefault((stim_hz, label or ""), _Condition())
         condition.result = None
         return condition
 
     def _measure(self, condition: _Condition) -> FrequencyResult:
+        """The `FrequencyResult` of one condition's trials, before the adjustment over frequencies."""
         trials, changes = list(condition.trials.values()), list(condition.changes.values())
         result = replace(combine_trials(trials), unit=self._unit)
         top_hz = min(self._max_hz, max(_SHOWN_AT_LEAST_HZ, N_HARMONICS * result.stim_hz + _SHOWN_BEYOND_HZ))
@@ -133,6 +138,7 @@ class TrialTally:
 
 
 def _rhythm_effect(changes: Sequence[RhythmChange], rhythm: int) -> RhythmEffect:
+    """One rhythm's amplitude, frequency and changes, averaged over trains. `rhythm` 0 is alpha, 1 theta."""
     amplitude, freq_hz, change_db, shift_hz = np.array(changes)[:, :, rhythm].T
     return RhythmEffect(
         float(amplitude.mean()), float(freq_hz.mean()), mean_estimate(change_db), mean_estimate(shift_hz)
@@ -140,6 +146,7 @@ def _rhythm_effect(changes: Sequence[RhythmChange], rhythm: int) -> RhythmEffect
 
 
 def _after_effect_cycles(condition: _Condition, harmonic: int, stim_hz: float) -> Estimate | None:
+    """The after-effect at one harmonic, in cycles of `stim_hz`; None with too few usable trains."""
     ends = (
         [condition.edges.get((onset_s, harmonic, is_onset)) for is_onset in (True, False)]
         for onset_s in condition.trials
@@ -149,7 +156,11 @@ def _after_effect_cycles(condition: _Condition, harmonic: int, stim_hz: float) -
 
 
 def _map_similarity(samples: np.ndarray, alpha_covariance: np.ndarray) -> Estimate | None:
-    """With a jackknife interval on Fisher's z. Alpha's map is its first principal component."""
+    """The absolute correlation of the response's map with alpha's, with a jackknife interval on Fisher's z.
+
+    The response's map is the one common to `samples` (trial, channel), and alpha's is the first principal
+    component of its covariance. None with too few trials or channels, or without that covariance.
+    """
     if len(samples) < FEWEST_FOR_INTERVAL or not alpha_covariance.any():
         return None
     picks = np.isfinite(common_map(samples)) & (np.diag(alpha_covariance) > 0)
@@ -160,6 +171,7 @@ def _map_similarity(samples: np.ndarray, alpha_covariance: np.ndarray) -> Estima
     samples = np.nan_to_num(samples[:, picks]) @ centring
 
     def fisher_z(rows: np.ndarray) -> float:
+        """Fisher's z of the absolute correlation between the common map of `rows` and alpha's map."""
         return float(np.arctanh(min(abs(common_map(rows) @ alpha_map) / np.sqrt(len(alpha_map)), 0.9999)))
 
     groups = np.arange(len(samples)) % _MOST_JACKKNIFE_GROUPS

@@ -1,4 +1,4 @@
-"""From one clean window to its result."""
+"""The analysis of one hop: from a cleaned window to its `HopResult`."""
 
 from bisect import bisect
 from collections.abc import Mapping, Sequence
@@ -40,7 +40,7 @@ _ARTIFACT_RECENT_S = (0.05, 0.25)
 
 
 class Analyser:
-    """Each hop is first taken in by `advance`, and may then be analysed."""
+    """Turns the buffer's windows into results. Call `advance` at every hop, then `analyse` for its result."""
 
     def __init__(
         self,
@@ -171,7 +171,11 @@ class Analyser:
         split: Separation | None,
         terms: Sequence[Component],
     ) -> Tag:
-        """One stimulus's entry. `split` is None unless it is entrained. `terms` are the decomposition's."""
+        """The `Tag` of one stimulus: its p-value and harmonics and, while it is entrained, its response.
+
+        `detection` is None while the stimulus is untested, and `split` is None unless it is entrained.
+        `terms` are the decomposition's components.
+        """
         if detection is None:
             return Tag(stim_hz)
         if split is None:
@@ -185,17 +189,18 @@ class Analyser:
         return Tag(stim_hz, detection.p_value, response, detection.harmonics, driven)
 
     def _plan_for(self, stims_hz: Sequence[float]) -> MorletPlan:
+        """The wavelet plan for the settings' band, widened to hold these frequencies and their doubles."""
         band_hz = widened_band(self._settings.band_hz, stims_hz, self._whitener.max_hz)
         return morlet_plan(band_hz, self._n_samples, self._settings)
 
     def _is_artifact(self, window: Window) -> bool:
-        """An artefact is under way, or blanking has left too little of the window."""
+        """Whether an artefact is under way, or blanking has left too little of the window."""
         clean = window.clean_share
         self._is_blanked = bool(clean < (_CLEAN_AGAIN_SHARE if self._is_blanked else _LEAST_CLEAN_SHARE))
         return self._is_blanked or self._buffer.is_artifact_under_way(self._n_recent, self._n_samples)
 
     def _edges(self, time_s: float) -> list[tuple[float, float]]:
-        """The times and frequencies at which the light went on or off within the window."""
+        """The (time in s, stimulus frequency in Hz) of each onset and offset in or just before the window."""
         start_s = time_s - self._settings.window_s - _TRACE_S
         trains = self._schedule.between(start_s, time_s)
         return [
@@ -208,6 +213,7 @@ class Analyser:
     def _relabel_responses(
         self, components: tuple[Component, ...], edges: Sequence[tuple[float, float]], time_s: float
     ) -> tuple[Component, ...]:
+        """The `components`, with those that are left over from the latest response relabelled `other`."""
         trains = self._schedule.at(self._locked_s)
         return tuple(
             replace(c, label="other") if any(self._is_response(c, t, edges, time_s) for t in trains) else c
@@ -217,7 +223,11 @@ class Analyser:
     def _is_response(
         self, component: Component, train: Train, edges: Sequence[tuple[float, float]], time_s: float
     ) -> bool:
-        """A response's onset or end can leave a trace, and the blind model keeps all of an ended response."""
+        """Whether an alpha or theta component is really what is left of the response to `train`.
+
+        A response's onset or end can leave a trace, and the blind model keeps all of an ended response. Such
+        a component lies near the stimulus frequency or its double, and is weak at all other times.
+        """
         offset_hz = min(abs(component.freq_hz - train.stim_hz), abs(component.freq_hz - 2 * train.stim_hz))
         if offset_hz > _TRACE_HZ or component.label not in ("alpha", "theta"):
             return False
@@ -233,6 +243,7 @@ class Analyser:
     def _sensor_windows(
         self, time_s: float, window: Window, terms: Sequence[DrivenTerm], basis: SourceBasis
     ) -> dict[SensorType, SensorWindow]:
+        """Each sensor type's `SensorWindow`: its samples, the EOG's, and the driven terms' patterns."""
         newest_s, windows = time_s - self._buffer.delay_s, {}
         for kind, samples in window.samples.items():
             good = window.good[kind]
@@ -244,7 +255,7 @@ class Analyser:
         return windows
 
     def _stray_lines_hz(self, time_s: float) -> list[float]:
-        """Of the trains in the window: strong lines that lie too far off their frequency to count."""
+        """The frequencies of strong lines too far off a stimulus in the window to count as its response."""
         trains = self._schedule.between(time_s - self._settings.window_s - _TRACE_S, time_s)
         return [hz for train in trains if (hz := self.detector.stimulator(train.stim_hz).stray_hz)]
 
@@ -255,6 +266,10 @@ class Analyser:
         strays_hz: Sequence[float],
         untested_hz: Sequence[float],
     ) -> dict[str, Rhythm]:
+        """Update the band filters and the rhythm trackers, and return the alpha and theta rhythms by name.
+
+        A rhythm at one of the stray lines `strays_hz` is marked as not present.
+        """
         self.band_filters.learn(windows, self.detector.alpha_hz, [*untested_hz, *strays_hz], self._is_busy)
         lines_hz = [harmonic * stim_hz for stim_hz in untested_hz for harmonic in range(1, N_HARMONICS + 1)]
         for tracker in self._rhythms.values():
@@ -280,7 +295,10 @@ def _untested_hz(
 def _with_earned_label(
     component: Component, rhythms: Mapping[str, Rhythm], strays_hz: Sequence[float]
 ) -> Component:
-    """A term is not called alpha or theta where its band has no rhythm, or where it is a stray line."""
+    """The component, relabelled `other` if it is called alpha or theta without good reason.
+
+    That is the case where its band has no rhythm, or where it lies at one of the stray lines `strays_hz`.
+    """
     rhythm = rhythms.get(component.label)
     if rhythm and (not rhythm.present or _is_among(component.freq_hz, strays_hz)):
         return replace(component, label="other")
@@ -288,10 +306,12 @@ def _with_earned_label(
 
 
 def _is_among(freq_hz: float, lines_hz: Sequence[float]) -> bool:
+    """Whether `freq_hz` lies within `PEAK_HZ` of one of `lines_hz`."""
     return any(abs(freq_hz - line_hz) < PEAK_HZ for line_hz in lines_hz)
 
 
 def _locked_lines(detection: Detection) -> list[tuple[int, float]]:
+    """The (number, frequency in Hz) of each harmonic of a detected response with evidence of its own."""
     first = detection.harmonics[0]
     return locked_harmonics(
         {h.harmonic: h.p_value for h in detection.harmonics}, first.freq_hz / first.harmonic

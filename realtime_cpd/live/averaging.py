@@ -46,6 +46,7 @@ class _Sum:
                 sums[kind] = sums[kind][:n] + term if kind in sums else term
 
     def mean(self) -> Window:
+        """The weighted mean of the trains so far. A channel is good in it if it was good in any train."""
         n = self.n_samples
         weights = {kind: total[:n] for kind, total in self._weights.items()}
         samples = {kind: self._samples[kind][:n] / np.maximum(total, 1e-6) for kind, total in weights.items()}
@@ -56,6 +57,8 @@ class _Sum:
 
 
 class TrainAverager:
+    """Keeps a running average of the trains at each stimulus frequency, and decomposes it after each."""
+
     def __init__(self, signals: Sequence[Signal], settings: EngineSettings | None = None) -> None:
         self._settings = settings or EngineSettings()
         self._channels = channels_by_type(tuple(signals))
@@ -63,7 +66,10 @@ class TrainAverager:
         self._sums: dict[float, _Sum] = {}
 
     def add(self, train: TrainEpoch) -> TrainAverage | None:
-        """The new average; None for a train that is mostly artefact, or was cut short."""
+        """Add a train, and return the new average at its frequency, decomposed.
+
+        A train that is mostly artefact, or was cut short, is left out and gives None.
+        """
         train = replace(train, stim_hz=matching_frequency(train.stim_hz, self._sums))
         if train.others_hz:
             train = replace(train, window=_without_other_tags(train))
@@ -84,6 +90,7 @@ class TrainAverager:
         return self._decompose(total.mean(), total.n_trains, train)
 
     def _decompose(self, mean: Window, n_trains: int, train: TrainEpoch) -> TrainAverage:
+        """The components and amplitudes of `mean`, the average of `n_trains` trains ending with `train`."""
         settings, n_samples = self._settings, len(mean.weights)
         plan = morlet_plan(widened_band(settings.band_hz, [train.stim_hz], self._max_hz), n_samples, settings)
         whitener = Whitener(self._channels, n_samples, self._max_hz, settings.modality)
@@ -126,6 +133,7 @@ class TrainAverager:
 
 
 def _without_other_tags(train: TrainEpoch) -> Window:
+    """The train's window, less the sinusoids fitted at the lines of the stimuli shown beside it."""
     window = train.window
     lit = _steady_part(len(window.weights))
     lines_hz = other_lines_hz(train.true_hz, train.others_hz, (lit.stop - lit.start) / GRID_SFREQ)
@@ -136,11 +144,16 @@ def _without_other_tags(train: TrainEpoch) -> Window:
 
 
 def _steady_part(n_samples: int) -> slice:
+    """The rows of an epoch that hold the response: the train's own span, delayed by `LATENCY_S`."""
     return slice(to_samples(LATENCY_S), max(0, n_samples - to_samples(TAIL_S - LATENCY_S)))
 
 
 def _line_and_noise(window: Window, freq_hz: float) -> tuple[np.ndarray, dict[SensorType, np.ndarray]]:
-    """Frequencies, and amplitudes as in `TrainAverage.train_bins`."""
+    """The frequencies (bin,) of a line and of its noise bins, and each sensor type's amplitudes there.
+
+    The amplitudes are those of the steady part, laid out like `TrainAverage.train_bins`:
+    (real and imaginary, bin, channel), with NaN at bad channels.
+    """
     steady, bins = _steady_part(len(window.weights)), {}
     for kind, samples in window.samples.items():
         freqs_hz, amplitudes = line_and_noise(samples[steady], window.weights[steady], GRID_SFREQ, freq_hz)
@@ -149,4 +162,5 @@ def _line_and_noise(window: Window, freq_hz: float) -> tuple[np.ndarray, dict[Se
 
 
 def _above_noise(bins: Mapping[SensorType, np.ndarray]) -> dict[SensorType, float]:
+    """Each sensor type's line amplitude less the noise, as the RMS over its good channels."""
     return {kind: above_noise(real + 1j * imag) for kind, (real, imag) in bins.items()}

@@ -45,7 +45,10 @@ class SensorWindow:
 def own_activity(
     signals: np.ndarray, newest_s: float, driven: Sequence[tuple[DrivenTerm, np.ndarray]]
 ) -> np.ndarray:
-    """Subtract the `driven` terms, each with its complex gains, from `signals` (time, signal) in place."""
+    """Subtract the `driven` terms from `signals` (time, signal) in place, and return `signals`.
+
+    Each term comes with its complex gains on the leading signals. The last sample shows the time `newest_s`.
+    """
     if driven:
         waves, step_s = np.zeros((2 * len(driven), len(signals)), np.float32), 1 / GRID_SFREQ
         for n, (term, _) in enumerate(driven):
@@ -58,7 +61,7 @@ def own_activity(
 def behind(
     weights: np.ndarray, driven: Sequence[tuple[DrivenTerm, np.ndarray]]
 ) -> list[tuple[DrivenTerm, np.ndarray]]:
-    """The driven terms with their gains behind spatial `weights` (column, source)."""
+    """Each driven term, paired with its complex gains (source,) through the `weights` (column, source)."""
     return [(term, pattern @ weights[: len(pattern)]) for term, pattern in driven]
 
 
@@ -70,7 +73,10 @@ class _Fitted:
 
 
 class BandFilters:
-    """Learns from a segment about once a second, and refits one filter at a time, so that no hop is slow."""
+    """The spatial filter of each band and sensor type.
+
+    It learns from a segment about once a second, and refits one filter at a time, so that no hop is slow.
+    """
 
     def __init__(
         self,
@@ -130,7 +136,10 @@ class BandFilters:
         return self._current(kind, band, None)
 
     def feedback_filter(self, kind: SensorType, band: RhythmBand) -> SpatialFilter | None:
-        """The held filter, where there is one for this sensor type, and else the tracking one."""
+        """The band's held filter if this sensor type has one, else its tracking filter.
+
+        None if there is no usable channel for that filter.
+        """
         held = self._held.get(band.name)
         return self._current(kind, band, held if held and held.sensor_type == kind else None)
 
@@ -188,6 +197,10 @@ class BandFilters:
     def _current(
         self, kind: SensorType, band: RhythmBand, held: TrainedSource | None
     ) -> SpatialFilter | None:
+        """The band's spatial filter, refitted first if that is due or the usable channels have changed.
+
+        It reads the `held` source if one is given, else the band's rhythm. None without a usable channel.
+        """
         window, memory, key = self._windows[kind], self._memories[kind], (kind, band.name, held is not None)
         usable, fitted = window.good & memory.complete, self._fitted.get(key)
         state = window.good.tobytes() + usable.tobytes()

@@ -41,7 +41,7 @@ def check_signals(signals: tuple[Signal, ...], settings: EngineSettings) -> None
 
 
 def site_warnings(channels: Sequence[Channel], settings: EngineSettings) -> list[str]:
-    """One for each feedback site that no channel is known to lie near."""
+    """A warning for each feedback site that no channel is known to lie near."""
     return [
         f"No channel is known to lie near {site}, so its band may show activity from elsewhere. "
         "Choose a site on the cap, or give the channels' positions with --montage."
@@ -66,7 +66,7 @@ def check_stimulus(stimulus: Stimulus) -> None:
 
 
 def stimulus_warning(stim_hz: float, settings: EngineSettings, max_hz: float) -> str | None:
-    """Why a stimulus at this frequency can never be `entrained` with this window and these signals."""
+    """A warning if this window and these signals can never find a response at `stim_hz`, else None."""
     name = f"{STIMULUS_WORDS[settings.modality].capitalize()} at {stim_hz:g} Hz"
     if shortest_span_s(stim_hz) > settings.window_s:
         return f"{name} is too slow for this window: lengthen it with --window."
@@ -76,7 +76,7 @@ def stimulus_warning(stim_hz: float, settings: EngineSettings, max_hz: float) ->
 
 
 def mains_warning(stim_hz: float, settings: EngineSettings, mains: Mains, max_hz: float) -> str | None:
-    """Why hum keeps a stimulus at this frequency from being tested, or could pass for its response."""
+    """A warning if hum keeps `stim_hz` from being tested, or could pass for its response, else None."""
     name = f"{STIMULUS_WORDS[settings.modality].capitalize()} at {stim_hz:g} Hz"
     if stim_hz > max_hz - 1:
         return None

@@ -1,4 +1,7 @@
-"""Two large CP terms that cancel each other (Kruskal, Harshman and Lundy 1989) are not two rhythms."""
+"""Repairs degenerate CP fits.
+
+Two large terms that cancel each other (Kruskal, Harshman and Lundy 1989) are not two rhythms.
+"""
 
 import math
 from dataclasses import replace
@@ -15,7 +18,11 @@ _N_SWEEPS, _PARALLEL = 4, 1e-6
 
 
 def without_cancelling(fit: WindowFit) -> WindowFit:
-    """Such a pair gives way to the one term that is closest to its sum, and the one closest to the rest."""
+    """The fit with each pair of cancelling terms replaced, or `fit` itself if it has no such pair.
+
+    A pair gives way to the one term that is closest to its sum, and the one closest to the rest. The terms of
+    every tensor are then put in the order of the first tensor's spectra.
+    """
     cancelling = [kind for kind, tensor in fit.tensors.items() if _cancels(tensor)]
     if not cancelling:
         return fit
@@ -32,10 +39,12 @@ def without_cancelling(fit: WindowFit) -> WindowFit:
 
 
 def _cancels(tensor: TensorFit) -> bool:
+    """Whether the two terms' energies add up to more than `_CANCELLING` times the energy of their sum."""
     return bool(math.hypot(*tensor.weights.tolist()) ** 2 > _CANCELLING * (1 - tensor.residual) + 1e-6)
 
 
 def _deflated(tensor: TensorFit) -> TensorFit:
+    """A new fit whose first term is the closest to the old terms' sum, and whose second fits the rest."""
     factors, weights = (tensor.freq.copy(), tensor.time.copy(), tensor.channel.copy()), tensor.weights.copy()
     left = _deflate(factors, weights, np.empty((3, 3, 2), complex), np.empty(8, complex))
     return TensorFit(*factors, weights, tensor.norm, min(1.0, tensor.residual + left))
@@ -48,9 +57,10 @@ def _deflate(
     terms: np.ndarray,
     core: np.ndarray,
 ) -> float:
-    """In place. Returns the energy that is lost. The scratch `core` is the flat 2 x 2 x 2 one.
+    """Replace the two terms in place by successive rank-one fits to their sum, and return the energy lost.
 
-    `terms` (term, mode, 2) is scratch for the new terms in the core's bases, and then the old second one.
+    `core` is scratch for the flat 2 x 2 x 2 core. `terms` (term, mode, 2) is scratch for the new terms in the
+    core's bases, and then the old second one.
     """
     old = terms[2]
     # In each mode's orthonormal basis, the first factor is (1, 0) and the second (cosine, sine).
@@ -76,7 +86,10 @@ def _deflate(
 
 @inlined
 def _rank_one(core: np.ndarray, term: np.ndarray) -> float:
-    """Fill in the unit factors closest to `core`, by ALS from its largest entry. Returns their weight."""
+    """Fill `term` (mode, 2) with the unit factors closest to `core`, and return their weight.
+
+    They are found by ALS, starting from the core's largest entry.
+    """
     start, norm = 0, 0.0
     for n in range(len(core)):
         start = n if squared(core[n]) > squared(core[start]) else start
@@ -95,7 +108,7 @@ def _rank_one(core: np.ndarray, term: np.ndarray) -> float:
 
 @inlined
 def _entry(term: np.ndarray, n: int, left_out: int) -> complex:
-    """Entry n of the flat outer product of the factors, one of which may be left out."""
+    """Entry `n` of the flat outer product of the factors in `term`, without mode `left_out` (-1: none)."""
     product = 1 + 0j
     for mode in range(len(term)):
         if mode != left_out:
@@ -105,5 +118,5 @@ def _entry(term: np.ndarray, n: int, left_out: int) -> complex:
 
 @inlined
 def _place(n: int, mode: int) -> int:
-    """Where entry n of the flat core lies along a mode."""
+    """The index, 0 or 1, along `mode` of entry `n` of the flat 2 x 2 x 2 core."""
     return (n >> (2 - mode)) & 1

@@ -168,7 +168,7 @@ class Engine:
         return min(next_hop_s, self._quick.next_s) if self._quick and next_hop_s < math.inf else next_hop_s
 
     def step(self) -> HopResult | None:
-        """The next result, or None if it needs more samples."""
+        """Analyse the next hop and return its result, or None if it needs more samples."""
         if not self.pending_hops:
             return None
         with one_blas_thread():
@@ -178,7 +178,7 @@ class Engine:
         return result
 
     def results(self) -> Iterator[HopResult]:
-        """All pending results."""
+        """An iterator over the results of all pending hops. Each hop is analysed when its turn comes."""
         return iter(self.step, None)
 
     def skip(self, n_hops: int) -> None:
@@ -188,7 +188,7 @@ class Engine:
                 self._advance()
 
     def take_quick_feedback(self) -> list[QuickFeedback]:
-        """The values since the last call, as far as the samples allow and up to the next hop's time.
+        """The quick feedback values since the last call, as far as the samples allow, up to the next hop.
 
         Empty without the setting `quick_feedback`. Call it before each `step`, and after the last.
         """
@@ -216,6 +216,7 @@ class Engine:
         return [self._transitions.popleft() for _ in range(len(self._transitions))]
 
     def take_warnings(self) -> list[str]:
+        """The warnings that have arisen since the last call, as messages for the user."""
         warnings = self._warnings + self._detector.warnings
         self._warnings, self._detector.warnings = [], []
         return warnings
@@ -230,7 +231,10 @@ class Engine:
         self._detector.alpha_hz = alpha_hz
 
     def finish_calibration(self, adopt: bool = True) -> AlphaPeak:
-        """The alpha peak since `start_calibration`. With `adopt`, the bands follow it from now on."""
+        """End the calibration, and return the alpha peak of the samples since `start_calibration`.
+
+        With `adopt`, the bands follow the peak from now on, if one was found.
+        """
         if self._calibration is None:
             raise InputError("no calibration is running: start one first")
         peak, self._calibration = self._calibration.result(), None
@@ -258,10 +262,15 @@ class Engine:
 
     @property
     def _known_until(self) -> int:
+        """The grid index before which every signal's samples have arrived or are marked absent."""
         return min([resampler.known_until or 0 for resampler in self._buffer.resamplers])
 
     def _upcoming_index(self) -> int | None:
-        """The next result's grid index: a multiple of the hop, at least a window after the start."""
+        """The next result's grid index: a multiple of the hop, at least a window after the start.
+
+        None until every signal has begun or is marked absent. At the start, and after a gap too long to
+        report, this also restarts the buffers.
+        """
         first = math.inf
         for resampler in self._buffer.resamplers:
             if resampler.known_until is None:
@@ -277,7 +286,7 @@ class Engine:
         return self._next_index
 
     def _find_mains(self, index: int) -> None:
-        """From the first window, which ends at this grid index."""
+        """Settle which mains frequencies to notch, from the first window, which ends at grid `index`."""
         trains = self._schedule.between(-math.inf, index / GRID_SFREQ)
         stated_hz = [signal.mains_hz for signal in self.signals if signal.mains_hz]
         samples = self._buffer.peek(index + 1 - self._n_samples, index + 1)
@@ -290,9 +299,11 @@ class Engine:
         self._warnings += filter(None, texts)
 
     def _true_hz(self, stim_hz: float) -> float:
+        """The frequency at which the response to a nominal `stim_hz` is looked for."""
         return self._detector.stimulator(stim_hz).test_hz
 
     def _advance(self) -> tuple[float, list[Train], Window]:
+        """Take in the next hop, and return its time in s, the trains that are on, and its window."""
         assert self._next_index is not None
         index, self._next_index = self._next_index, self._next_index + self._hop
         if not self._knows_mains:
@@ -329,7 +340,10 @@ def compile_kernels(is_coupled: bool = False) -> None:
 
 @cache
 def _warm_up(is_coupled: bool, /) -> None:
-    """Positional, since the cache tells a default or a keyword from the same value by position."""
+    """Compile the kernels, and run an engine on a made-up recording, once for each value of `is_coupled`.
+
+    The argument is positional, since the cache tells a default or a keyword from the same value by position.
+    """
     compile_all()
     engine = Engine.__new__(Engine)
     channels = Channel("a"), Channel("b"), Channel("c", "mag" if is_coupled else "eeg")

@@ -20,7 +20,7 @@ _CERTAIN_P_VALUE, _HALF_STRENGTH_SNR = 1e-3, 2.0
 
 @dataclass(frozen=True, eq=False)
 class AmplitudeReader:
-    """From the newest samples of one sensor type and the EOG to each band's amplitude.
+    """Reads each band's amplitude from the newest samples of one sensor type and the EOG.
 
     `weights` (column, source) hold all bands' filters, and `band_of` (source,) numbers each one's band.
     `driven` are the terms to take out of the sources, each with its complex gains (source,).
@@ -33,7 +33,10 @@ class AmplitudeReader:
     driven: Sequence[tuple[DrivenTerm, np.ndarray]] = ()
 
     def amplitudes(self, samples: np.ndarray, newest_s: float) -> list[float]:
-        """Of the end of `samples` (time, column), over each band's span."""
+        """Each band's amplitude in sensor units, over the band's span at the end of `samples`.
+
+        `samples` are (time, column), and the last shows the time `newest_s`. The driven terms are left out.
+        """
         taps = amplitude_taps(self.bands)
         sources = own_activity(samples[-len(taps) :] @ self.weights, newest_s, self.driven)
         fits = (sources.T @ taps)[np.arange(len(self.band_of)), self.band_of]
@@ -41,14 +44,15 @@ class AmplitudeReader:
 
 
 def feedback_of(entrainment: float, amplitudes: Sequence[float]) -> Feedback:
+    """The `Feedback` for the `amplitudes` of alpha, theta and any further bands, in that order."""
     alpha, theta, *bands = amplitudes
     return Feedback(entrainment, alpha, theta, theta / alpha if alpha else 0.0, tuple(bands))
 
 
 class FeedbackMeter:
-    """`values` are in the units of the sensor type `unit_of`.
+    """Keeps the feedback `values` up to date, in the units of the sensor type `unit_of`.
 
-    `reader` made them, and is None while they are held.
+    `reader` is the `AmplitudeReader` that made them, and is None while they are held.
     """
 
     def __init__(self, filters: BandFilters, unit_of: SensorType, hop_s: float) -> None:
@@ -86,6 +90,7 @@ class FeedbackMeter:
             self.values = replace(self.values, entrainment=0.0)
 
     def _reader_for(self, kind: SensorType) -> AmplitudeReader | None:
+        """A reader with this sensor type's feedback filters and no driven terms; None if a band has none."""
         bands = self._filters.bands
         spatials = [spatial for band in bands if (spatial := self._filters.feedback_filter(kind, band))]
         if len(spatials) < len(bands):
@@ -107,6 +112,9 @@ class FeedbackMeter:
 
 
 def _strength(detection: Detection) -> float:
-    """How far the newest samples rise above the noise in the line's phase, times how sure the line is."""
+    """The `entrainment` value, from 0 to 1.
+
+    It is how far the newest samples rise above the noise in the line's phase, times how sure the line is.
+    """
     sureness = min(1.0, math.log(detection.p_value) / math.log(_CERTAIN_P_VALUE))
     return max(0.0, float(detection.newest_snr / (detection.newest_snr + _HALF_STRENGTH_SNR) * sureness))

@@ -1,4 +1,4 @@
-"""Feedback values by a shorter way than the window's, and between its hops."""
+"""Feedback values between the hops, and with less delay than the window's."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -44,7 +44,7 @@ class QuickMeter(AlignedSignals):
 
     @property
     def next_s(self) -> float:
-        """The time of the next value."""
+        """The time of the next quick feedback value."""
         return -(-self._index // _STEP) * _STEP / GRID_SFREQ
 
     def restart(self, index: int) -> None:
@@ -52,7 +52,7 @@ class QuickMeter(AlignedSignals):
         self._index, self._offsets[:], self._reader, self._held = index, np.nan, None, None
 
     def follow(self, feedback: Feedback, reader: AmplitudeReader | None) -> None:
-        """Take over from a hop."""
+        """Adopt a hop's `feedback` and the `reader` that made it. Without a reader the values are held."""
         self._held, self._reader = feedback, reader
         if reader:
             # A fault in a channel that no filter uses must not hold the values.

@@ -26,7 +26,7 @@ _WAVELETS = EngineSettings(n_freqs=16)  # So many span one band.
 
 
 class RhythmTracker:
-    """Of the band with this `number` among the filters' bands. `rhythm` is renewed every `TRACK_EVERY_S`."""
+    """Tracks the rhythm in band `number` of the filters' bands. `rhythm` is renewed every `TRACK_EVERY_S`."""
 
     def __init__(self, filters: BandFilters, number: int) -> None:
         self._filters, self._number = filters, number
@@ -37,7 +37,7 @@ class RhythmTracker:
     def update(
         self, time_s: float, windows: Mapping[SensorType, SensorWindow], lines_hz: Sequence[float]
     ) -> None:
-        """A peak at one of `lines_hz` is due to the stimulus, and no rhythm."""
+        """Renew `rhythm` if that is due. A peak at one of `lines_hz` is the stimulus's, and no rhythm."""
         first = next(iter(windows.values()))
         turn = math.floor(time_s / TRACK_EVERY_S + 1e-6)
         if turn == self._turn and self.rhythm.maps.keys() <= windows.keys():

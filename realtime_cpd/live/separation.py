@@ -23,10 +23,11 @@ _FFT_COLUMNS = 4  # The FFT takes so many in one pass, and any that are left one
 
 @dataclass(eq=False, slots=True)
 class Separation:
-    """`own` are the sources, with the driven `terms` taken out of their spectrum.
+    """A window's sources, split into the driven `terms` and the person's own activity.
 
-    That leaves `shares` of the whole tensors' norms. `driven` (bin, source) is what the terms add to those
-    tensors' `energies`.
+    `own` are the sources with the terms taken out of their spectrum. For each sensor type, `energies` has the
+    whole tensor's energy, and `shares` the share of its norm that is left. `driven` (bin, source) is the
+    terms' energy on the same scale. Without terms, `driven` and `energies` are empty.
     """
 
     own: Sources
@@ -53,7 +54,10 @@ class Separation:
 
 @lru_cache(maxsize=16)
 def _around_line(plan: MorletPlan, freq_hz: float) -> tuple[slice, np.ndarray]:
-    """The bins that count toward a line, and its spectrum over the wavelets."""
+    """The slice of the plan's used bins that count toward a line, and the line's spectrum (freq,).
+
+    The spectrum is the magnitude over the wavelets, scaled to a peak of one.
+    """
     edges_hz = freq_hz - _TERM_REACH_HZ, freq_hz + _TERM_REACH_HZ + 1e-9
     nearest = min(int(plan.bins_hz.searchsorted(freq_hz)), len(plan.bins_hz) - 1)
     spectrum = np.abs(plan.to_freqs @ plan.wavelets[:, nearest])
@@ -61,7 +65,10 @@ def _around_line(plan: MorletPlan, freq_hz: float) -> tuple[slice, np.ndarray]:
 
 
 class Separator:
-    """Between two tests the terms stay the same, and their spectra slide with the window."""
+    """Subtracts the driven terms from each window's spectrum.
+
+    Between two tests the terms stay the same, and their spectra slide with the window.
+    """
 
     def __init__(self) -> None:
         self._courses: _Courses | None = None
@@ -74,7 +81,10 @@ class Separator:
         plan: MorletPlan,
         newest_s: float,
     ) -> Separation:
-        """`newest_s` is the time that the window's newest sample shows."""
+        """The `Separation` of `sources` into the driven `terms` and what they leave.
+
+        `newest_s` is the time that the window's newest sample shows.
+        """
         columns, levels, taper, norm = sources.columns, sources.levels, sources.taper, sources.norm
         driven = np.empty(levels.shape, np.float32)
         if not terms:
@@ -107,7 +117,10 @@ class _Courses:
         self.dft = SlidingDft(n_samples, n_parts, plan.n_fft, len(plan.used_bins_hz))
 
     def spectra(self, newest_s: float, taper: np.ndarray) -> np.ndarray:
-        """Of the window that ends at this time: a column for each part, and two rows for each bin."""
+        """The Fourier coefficients (2 x bin, part) of the parts' courses in the window ending at `newest_s`.
+
+        Each bin has a row for the real part and then one for the imaginary part.
+        """
         n_new = round(min(len(taper), (newest_s - self._newest_s) * GRID_SFREQ))
         waves, self._newest_s = np.zeros((len(self.maps), n_new), np.float32), newest_s
         for n, term in enumerate(self._terms):
@@ -117,7 +130,7 @@ class _Courses:
 
 @lru_cache(maxsize=4)
 def _bin_weights(plan: MorletPlan) -> np.ndarray:
-    """What a whitened spectrum's power in each bin adds to the energy of its tensor."""
+    """The weights (used bin,) that turn a whitened spectrum's power into the energy of its tensor."""
     weights = np.zeros(len(plan.used_bins_hz), np.float32)
     weights[plan.bins] = plan.bin_energy * tilt(plan)[:, 0] ** 2
     return weights

@@ -38,7 +38,7 @@ def describe(
     good: Mapping[SensorType, np.ndarray],
     shares: Mapping[SensorType, float] | None = None,
 ) -> list[Term]:
-    """The terms that have any weight, strongest first.
+    """The fit's terms as `Term`s in hertz and sensor units, strongest first, without negligible ones.
 
     `shares` are the decomposed tensors' norms over those of the whole tensors, where a part was left out.
     """
@@ -81,7 +81,10 @@ def describe(
 
 @lru_cache(maxsize=4)
 def _expansions(plan: MorletPlan) -> tuple[np.ndarray, np.ndarray]:
-    """`to_freqs`, and both parts of `to_times`, transposed: BLAS is quicker with long rows."""
+    """The transposes of the plan's `to_freqs`, and of its `to_times` as real and imaginary parts.
+
+    They are transposed because BLAS is quicker with long rows.
+    """
     return plan.to_freqs.T.copy(), plan.to_times.view(np.float32).T.copy()
 
 
@@ -97,10 +100,10 @@ def _add_signatures(
     by_bin: np.ndarray,
     courses: np.ndarray,
 ) -> None:
-    """Add one tensor's part to `spectra`, and to `by_bin` (term, 2, bin). Fills its time `courses`.
+    """Add one tensor's part to `spectra` and to `by_bin` (term, 2, bin), and fill its time `courses`.
 
-    `by_bin` has the time signature's power, and then only as far as the frequency signature overlaps the
-    wavelets there: elsewhere it explains nothing.
+    `by_bin[:, 0]` gets the time signature's power. `by_bin[:, 1]` gets that power weighted by the frequency
+    signature's overlap with the wavelets at each bin: without overlap it explains nothing.
     """
     # Each term has two rows, for its real and its imaginary part.
     freqs, times = np.empty((4, freq.shape[1]), np.float32), np.empty((4, 2 * time.shape[1]), np.float32)
@@ -127,6 +130,7 @@ def _add_signatures(
 
 @inlined
 def _power(parts: np.ndarray, r: int, n: int) -> np.float32:
+    """The squared magnitude of term `r` at column `n`. Each term has a real and an imaginary row."""
     return parts[2 * r, n] * parts[2 * r, n] + parts[2 * r + 1, n] * parts[2 * r + 1, n]
 
 
@@ -134,9 +138,10 @@ def _power(parts: np.ndarray, r: int, n: int) -> np.float32:
 def _peaks(
     spectrum: np.ndarray, by_bin: np.ndarray, bin_energy: np.ndarray, bins_hz: np.ndarray
 ) -> tuple[float, int, int]:
-    """The centre of the time signature's main spectral peak, which is finer than the wavelets' spacing.
+    """The centre in Hz of the time signature's main spectral peak, its bin, and the argmax of `spectrum`.
 
-    Also that peak's bin, and where `spectrum` peaks, which is scaled to one there.
+    The centre is finer than the wavelets' spacing. In place, `spectrum` is scaled to a peak of one, and
+    `by_bin[1]` is divided by `bin_energy`.
     """
     step_hz = bins_hz[1] - bins_hz[0]
     smoothing, reach = int(_PEAK_SMOOTHING_HZ / step_hz) + 1, int(_PEAK_REACH_HZ / step_hz) + 1
@@ -171,7 +176,10 @@ def _fill_map(
     good: np.ndarray,
     parts: np.ndarray,
 ) -> None:
-    """`parts` (2, sensor) is scratch for the complex pattern over the sensors."""
+    """Fill `values` (sensor,) with the real map of a `channel` factor, in sensor units; NaN where not `good`.
+
+    `parts` (2, sensor) is scratch for the complex pattern over the sensors.
+    """
     for c in range(len(values)):
         parts[0, c] = parts[1, c] = 0
     for s in range(len(channel)):

@@ -19,9 +19,10 @@ class TraceReader:
         self._read_until: tuple[SensorType | None, int] = None, 0
 
     def newest(self, window: Window, index: int) -> dict[str, np.ndarray]:
-        """Of the first sensor type in a window that ends at the buffer's `index`.
+        """The window's samples (time,) at each displayed channel of its first sensor type, by channel name.
 
-        Only the new samples are read from the window: its columns lie scattered over memory.
+        The window ends at the buffer's `index`. Only its new samples are read, since its columns lie
+        scattered over memory.
         """
         kind, samples = next(iter(window.samples.items()))
         old_kind, old_index = self._read_until
@@ -32,7 +33,7 @@ class TraceReader:
 
 
 def _spread_front_to_back(channels: tuple[Channel, ...]) -> list[int]:
-    """A few channels from the eyes, where blinks show, to the visual cortex."""
+    """The indices of a few channels, spread from the eyes, where blinks show, to the visual cortex."""
     order = sorted(range(len(channels)), key=lambda c: -(channels[c].position or (0, 0, 0))[1])
     if len(order) <= _FEW_CHANNELS:
         return order

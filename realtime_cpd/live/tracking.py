@@ -49,7 +49,11 @@ class Tracker:
         stim_hz: float | None,
         alpha_hz: float | None,
     ) -> tuple[Component, ...]:
-        """A term at one of the `locked` harmonics' frequencies is labelled as the response."""
+        """A `Component` for each term, with a label and the id of the source it continues, or a new id.
+
+        The maps keep that source's sign. A term at one of the `locked` (harmonic, frequency in Hz) is
+        labelled as the response.
+        """
         components = []
         for term, match in zip(terms, self._match(time_s, terms), strict=True):
             (identity, opposite), maps = match or (next(self._new_ids), []), dict(term.maps)
@@ -62,7 +66,7 @@ class Tracker:
         return tuple(components)
 
     def response(self, term: Term, harmonic: int, stim_hz: float, alpha_hz: float | None) -> Component:
-        """The driven term, which keeps its id from train to train."""
+        """The driven term as a `Component`, which keeps its id from train to train."""
         if (stim_hz, harmonic) not in self._response_ids:
             self._response_ids[stim_hz, harmonic] = next(self._new_ids)
         return _component(
@@ -75,6 +79,10 @@ class Tracker:
         )
 
     def _match(self, time_s: float, terms: Sequence[Term]) -> list[_Match | None]:
+        """Forget old tracks, and return the match of each term, or None where no free track is like it.
+
+        A match is the track's id and the sensor types in which its map has the other sign.
+        """
         tracks, pairs = self._tracks, []
         for identity, track in list(tracks.items()):
             if len(tracks) <= _MAX_TRACKS and time_s - track.seen_s <= MEMORY_S:
@@ -98,7 +106,10 @@ class Tracker:
 
 
 def locked_harmonics(p_values: Mapping[int, float], stim_hz: float) -> list[tuple[int, float]]:
-    """Of a significant response, the number and frequency of each harmonic with evidence of its own."""
+    """The (number, frequency in Hz) of each harmonic of a significant response with evidence of its own.
+
+    The harmonic with the smallest p-value is always among them.
+    """
     limit = max(_LINE_P_VALUE, min(p_values.values()))
     return [(harmonic, harmonic * stim_hz) for harmonic, p_value in p_values.items() if p_value <= limit]
 
@@ -111,6 +122,7 @@ def _component(
     stim_hz: float | None,
     alpha_hz: float | None,
 ) -> Component:
+    """The `Component` for a term, with this id, label and `maps`."""
     return Component(
         id=identity,
         label=label,
@@ -125,10 +137,12 @@ def _component(
 
 
 def _response_label(harmonic: int) -> Label:
+    """The label `fundamental` for the first harmonic, and `harmonic` for any other."""
     return "fundamental" if harmonic == 1 else "harmonic"
 
 
 def _label(term: Term, locked: Sequence[tuple[int, float]], alpha_hz: float | None) -> Label:
+    """The term's label: the response's near a `locked` line, else its band's, or `other` for no rhythm."""
     for harmonic, freq_hz in locked:
         if abs(term.freq_hz - freq_hz) <= max(_LINE_TOLERANCE_HZ, 0.025 * freq_hz):
             return _response_label(harmonic)
@@ -136,7 +150,11 @@ def _label(term: Term, locked: Sequence[tuple[int, float]], alpha_hz: float | No
 
 
 def _likeness(term: Term, track: _Track) -> tuple[float, list[SensorType]]:
-    """Also the sensor types whose maps have opposite signs."""
+    """How alike a term and a track are, from 0 to 1, and the sensor types whose maps have opposite signs.
+
+    The likeness is the largest absolute cosine between their maps, times a Gaussian of their difference in
+    frequency.
+    """
     best, opposite = 0.0, []
     for kind, values in term.maps.items():
         cosine = _cosine(values, track.maps[kind]) if kind in track.maps else 0.0
@@ -147,14 +165,18 @@ def _likeness(term: Term, track: _Track) -> tuple[float, list[SensorType]]:
 
 
 def _precedence(term: Term, track: _Track, latest_s: float) -> float:
-    """One rhythm can split into two like terms. Its id stays with the one that carries on its size."""
+    """The factor, from 0 to 1, on a pair's likeness when terms compete for tracks.
+
+    It is the smaller weight over the larger, halved if the track was last seen before `latest_s`. One rhythm
+    can split into two like terms, and its id stays with the one that carries on its size.
+    """
     like_size = min(term.weight, track.weight) / (max(term.weight, track.weight) + 1e-30)
     return like_size * (1.0 if track.seen_s == latest_s else 0.5)
 
 
 @kernel("f8[1], f8[1]")
 def _cosine(first: np.ndarray, second: np.ndarray) -> float:
-    """Over the channels that both maps have."""
+    """The cosine similarity of two maps, over the channels that are NaN in neither."""
     product = first_energy = second_energy = 0.0
     for c in range(len(first)):
         is_shared = not math.isnan(first[c] + second[c])

@@ -14,9 +14,10 @@ _DAMPING = to_samples(0.1)  # A wave with fewer samples in the window than this 
 
 
 class WholePatterns:
-    """The rhythms' filters use all channels, so they would see the part of a response outside the sources.
+    """Extends the driven terms' patterns from the detector's sources to all channels.
 
-    That part is fitted by least squares on the window, once for each term.
+    The rhythms' filters use all channels, so they would see the part of a response outside the sources. That
+    part is fitted by least squares on the window, once for each term.
     """
 
     def __init__(self) -> None:
@@ -25,7 +26,10 @@ class WholePatterns:
     def of(
         self, term: DrivenTerm, kind: SensorType, window: Window, newest_s: float, basis: SourceBasis
     ) -> np.ndarray:
-        """The complex pattern (channel,) in one sensor type. The window's last sample shows `newest_s`."""
+        """The term's complex pattern (channel,) over all channels of one sensor type.
+
+        `newest_s` is the time that the window's last sample shows.
+        """
         rows, samples, known = basis.channels[kind], window.samples[kind], self._known.setdefault(term, {})
         if samples.shape[1] <= MAX_SOURCES:
             return term.pattern[rows]

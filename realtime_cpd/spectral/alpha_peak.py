@@ -65,6 +65,10 @@ class Calibration:
             self._counts[kind][picks] += (taper @ taper) / (hann @ hann)
 
     def result(self) -> AlphaPeak:
+        """The alpha peak of the mean spectrum so far.
+
+        With too little clean rest, or no clear peak, its `alpha_hz` is None and its `reason` says why.
+        """
         n_segments = max(float(counts.max()) for counts in self._counts.values())
         if SEGMENT_S + STEP_S * (n_segments - 1) < SHORTEST_S:
             causes = "flicker, artefacts and faults" if self._has_flicker else "artefacts and faults"
@@ -90,6 +94,7 @@ class Calibration:
 
 
 def _above_slope(freqs_hz: np.ndarray, power: np.ndarray) -> np.ndarray:
+    """The height (freq,) in dB of the smoothed `power` above a 1/f line fitted outside theta and alpha."""
     kernel = np.exp(-0.5 * ((freqs_hz[:, None] - freqs_hz) / _SMOOTHING_HZ) ** 2)
     smoothed = kernel @ power / kernel.sum(axis=1)
     is_outside = (freqs_hz < _SLOPE_GAP_HZ[0]) | (freqs_hz > _SLOPE_GAP_HZ[1])
@@ -98,7 +103,10 @@ def _above_slope(freqs_hz: np.ndarray, power: np.ndarray) -> np.ndarray:
 
 
 def _peak(freqs_hz: np.ndarray, excess_db: np.ndarray, least_db: float) -> float | None:
-    """The centre of the highest summit that also falls off on both sides."""
+    """The centre in Hz of the highest local maximum of `excess_db` within `SEARCH_HZ`.
+
+    None if there is none, or if it does not rise `least_db` above the slope and above both its sides.
+    """
     inner = np.flatnonzero((freqs_hz >= SEARCH_HZ[0]) & (freqs_hz <= SEARCH_HZ[1]))
     summits = inner[(excess_db[inner] >= excess_db[inner - 1]) & (excess_db[inner] > excess_db[inner + 1])]
     if not len(summits):

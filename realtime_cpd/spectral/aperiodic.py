@@ -20,7 +20,7 @@ class AperiodicFit:
     log_power: np.ndarray
 
     def power(self, freqs_hz: np.ndarray) -> np.ndarray:
-        """(freq, source)"""
+        """The fitted power (freq, source) at `freqs_hz`. It is constant beyond the outermost knots."""
         log_hz = np.log(np.maximum(freqs_hz, 0.1))
         knots = np.arange(len(self.log_hz))
         shares = np.maximum(0, 1 - np.abs(np.interp(log_hz, self.log_hz, knots)[:, None] - knots))
@@ -28,11 +28,15 @@ class AperiodicFit:
 
 
 def within(freqs_hz: np.ndarray, band_hz: tuple[float, float]) -> np.ndarray:
+    """A mask of the `freqs_hz` that lie in the band, which includes its lower edge but not its upper one."""
     return (freqs_hz >= band_hz[0]) & (freqs_hz < band_hz[1])
 
 
 def fit_power_law(freqs_hz: np.ndarray, power: np.ndarray, quantile: float) -> tuple[float, float]:
-    """The exponent and scale of a 1/f line under the peaks: bins above `quantile` of the residual go."""
+    """The exponent and scale of the line under the peaks, `power = scale * freqs_hz**exponent`.
+
+    The fit is repeated without the bins whose residual lies above the `quantile` of all residuals.
+    """
     log_hz, log_power, kept = np.log(freqs_hz), np.log(power), np.ones(len(power), bool)
     for _ in range(3):
         line = np.polyfit(log_hz[kept], log_power[kept], 1, w=freqs_hz[kept] ** -0.5)
@@ -42,7 +46,10 @@ def fit_power_law(freqs_hz: np.ndarray, power: np.ndarray, quantile: float) -> t
 
 
 def fit_slope(bins_hz: np.ndarray, power: np.ndarray, n_averaged: int) -> AperiodicFit:
-    """`power` (bin, source) is a mean of `n_averaged` periodograms. Medians keep lines from counting."""
+    """The 1/f background of each source's `power` (bin, source), a mean of `n_averaged` periodograms.
+
+    Its knots are band medians, which keep lines from counting, and the troughs among theta and alpha.
+    """
     bands = (_BELOW_RHYTHMS_HZ, *itertools.pairwise(_ABOVE_RHYTHMS_HZ))
     bins = [slice(low, high) for low, high in bins_hz.searchsorted(bands).tolist() if low < high]
     log_hz = np.array([np.log(bins_hz[own]).sum() / (own.stop - own.start) for own in bins])
@@ -68,7 +75,10 @@ def fit_slope(bins_hz: np.ndarray, power: np.ndarray, n_averaged: int) -> Aperio
 
 
 def _log_level(power: np.ndarray, quantile: float, n_averaged: int) -> np.ndarray:
-    """The mean of noise whose averaged periodogram has this quantile."""
+    """The natural log of the noise's mean power (source,), estimated from a `quantile` over the bins.
+
+    `power` (bin, source) is taken to be a mean of `n_averaged` periodograms of that noise.
+    """
     place = quantile * (len(power) - 1)
     ordered = np.sort(power, axis=0)
     value = (ordered[int(place)] + ordered[int(np.ceil(place))]) / 2

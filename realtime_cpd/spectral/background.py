@@ -40,7 +40,10 @@ class _Block:
 
     @cached_property
     def covariances(self) -> np.ndarray:
-        """Of everything, and of the background alone."""
+        """The unnormalised spatial covariances (2, channel, channel) of everything, and of the background.
+
+        Both cover `_SPATIAL_BAND_HZ`. The background leaves out alpha and the stimulus lines.
+        """
         in_band = slice(*self.bins_hz.searchsorted(_SPATIAL_BAND_HZ))
         bins_hz, band = self.bins_hz[in_band], self.spectrum[:, in_band]
         is_background = ~(self.is_line[in_band] | within(bins_hz, ANY_ALPHA_HZ))
@@ -83,7 +86,7 @@ class Background:
         self.slope = AperiodicFit(np.empty(0), np.empty(0))
 
     def knows(self, good: np.ndarray) -> bool:
-        """Whether some learnt window had all these channels."""
+        """Whether some learnt window had all the channels in the mask `good`."""
         return any(block.good[good].all() for block in self._blocks)
 
     def learn(
@@ -109,7 +112,10 @@ class Background:
             pass
 
     def fit_in_steps(self, good: np.ndarray) -> Iterator[None]:
-        """Three steps: the directions, their whitening, their slopes. The model is whole only after all."""
+        """Fit the model in three steps, and yield between them: directions, whitening and 1/f slopes.
+
+        The model is whole only once the iterator is exhausted.
+        """
         self.good = good
         blocks = [block for block in self._blocks if block.good[good].all()]
         total, background = both = blocks[0].covariances.copy()
@@ -139,9 +145,10 @@ class Background:
             self.expected_maps = (maps * np.sqrt(np.abs(variances) * background.diagonal().mean())).T
 
     def _reduced(self, filters: np.ndarray, background: np.ndarray, n_bins: int) -> np.ndarray:
-        """The strongest of `filters` (channel, direction), and their beamformers for the stimulated cortex.
+        """Fewer filters (channel, source), which span the strongest of `filters` and a few beamformers.
 
-        The strongest alone would lose a weak response: it takes all directions to cancel its background.
+        `filters` are (channel, direction), and the beamformers aim at the stimulated cortex. The strongest
+        alone would lose a weak response: it takes all directions to cancel its background.
         """
         prior = (
             np.eye(len(filters)) if self._expected is None else self._expected[np.ix_(self.good, self.good)]
@@ -152,9 +159,9 @@ class Background:
         return white @ np.linalg.qr(kept)[0]
 
     def _separate_slopes(self, parts: np.ndarray) -> np.ndarray:
-        """Rotate the sources to the principal axes of their 2 to 7 Hz covariance. Returns their power.
+        """Rotate the sources to their 2 to 7 Hz principal axes, and return their mean power (bin, source).
 
-        `parts` (window, real and imaginary, bin, source) are their spectra before that.
+        `parts` (window, real and imaginary, bin, source) are their spectra before the rotation.
         """
         slow = parts[:, :, within(self.bins_hz, _SLOW_HZ)].reshape(-1, parts.shape[-1])
         turn = np.linalg.eigh(slow.T @ slow)[1]
@@ -164,14 +171,20 @@ class Background:
 
 
 def _whitened(filters: np.ndarray, background: np.ndarray, n_bins: int) -> np.ndarray:
-    """Combinations of the `filters` with a white `background`, which was estimated from `n_bins` bins."""
+    """Combinations (channel, source) of the `filters` that whiten the covariance `background`.
+
+    `n_bins` is the number of bins from which that covariance was estimated.
+    """
     reduced = filters.T @ background @ filters + 1e-12 * np.eye(filters.shape[1])
     # The fewer bins there are, the less the small eigenvalues can be trusted.
     return filters @ shrinkage_whitening(reduced, len(reduced) / n_bins, statistics.median, _MIN_LOADING)[0]
 
 
 def _strongest_directions(correlation: np.ndarray) -> np.ndarray:
-    """Leading eigenvectors, without the empty ones that an average reference or a bridge leaves."""
+    """The leading eigenvectors (channel, direction) of `correlation`, with the strongest last.
+
+    The empty ones that an average reference or a bridge leaves are dropped.
+    """
     n_channels = len(correlation)
     subset = (max(0, n_channels - _MAX_DIMENSIONS), n_channels - 1)
     levels, directions = linalg.eigh(

@@ -9,9 +9,10 @@ from realtime_cpd.jit import inlined
 
 @inlined
 def fill_real_map(values: np.ndarray, real: np.ndarray, imag: np.ndarray, good: np.ndarray) -> float:
-    """The pattern at the moment of its greatest spread, with its largest value positive. Returns that phase.
+    """Fill `values` with the real map of a complex pattern, and return the map's phase in radians.
 
-    Channels that are not `good` get NaN.
+    The map is Re(pattern * exp(-i phase)) at the phase that gives it the greatest norm, with its largest
+    value positive. Channels that are not `good` get NaN.
     """
     cross, difference, largest = 0.0, 1e-200, 0.0
     for c in range(len(values)):

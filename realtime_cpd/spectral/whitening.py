@@ -68,10 +68,12 @@ class SourceBasis:
     columns: Sequence[slice]
 
     def to_sources(self, pattern: np.ndarray) -> np.ndarray:
+        """The complex pattern (source,) that a complex `pattern` (channel,) gives in the sources."""
         real, imag = np.array((pattern.real, pattern.imag)).dot(self.unmixing)
         return real + 1j * imag
 
     def to_sensors(self, pattern: np.ndarray) -> np.ndarray:
+        """The complex pattern (channel,), in sensor units, of a complex `pattern` (source,)."""
         return self.mixing @ pattern.real + 1j * (self.mixing @ pattern.imag)
 
 
@@ -97,9 +99,10 @@ class Whitener:
         self._basis: tuple[int, SourceBasis] | None = None
 
     def learn(self, window: Window, index: int, stims_hz: Sequence[float]) -> bool:
-        """Take in the window that ends at grid `index`, if one is due or its channels are new.
+        """Learn from the window that ends at grid `index`, and return whether this call did slow work.
 
-        True if that, or a step of the refit, took time.
+        A window is learnt if one is due or its channels are new. That is slow work, as is a refit or a step
+        of one.
         """
         for kind in window.good.keys() - self.backgrounds.keys():
             self.backgrounds[kind] = Background(
@@ -127,7 +130,10 @@ class Whitener:
         return bool(n_taken or changed) or self._learnt_at == index
 
     def _refit_in_steps(self, good: Mapping[SensorType, np.ndarray]) -> Iterator[None]:
-        """Spread over hops, so that none is slow. The old models serve until all new ones are whole."""
+        """Refit the backgrounds, and yield after each hop's share of the work, so that no hop is slow.
+
+        The old models serve until all new ones are whole.
+        """
         for kind in good:
             self.backgrounds[kind].prepare()
         yield
@@ -144,7 +150,10 @@ class Whitener:
         yield  # The window has to be projected anew.
 
     def sources(self, window: Window, plan: MorletPlan) -> Sources:
-        """Of the window that `learn` saw last. The arrays are valid until the next hop."""
+        """The whitened sources of `window` and their spectrum. The arrays are valid until the next hop.
+
+        `window` must be the one that `learn` saw last.
+        """
         projection = self._projection
         if projection is None or projection.key != (plan, self.revision):
             backgrounds = {kind: self.backgrounds[kind] for kind in window.samples}
@@ -152,7 +161,10 @@ class Whitener:
         return projection.sources(window, self._index)
 
     def coefficients(self, sources: Sources, plan: MorletPlan) -> Coefficients:
-        """Whitened, and tilted so that noise makes equally strong components at every frequency."""
+        """The `Coefficients` to decompose: the sources' whitened spectrum in the plan's bins.
+
+        They are tilted so that noise makes equally strong components at every frequency.
+        """
         assert self._projection
         tensors, gain = {}, tilt(plan)
         for kind, own in sources.columns.items():
@@ -161,12 +173,13 @@ class Whitener:
         return Coefficients(tensors, self._projection.gains, self._projection.to_sensors, plan.n_fft / 4)
 
     def basis(self) -> SourceBasis:
-        """Of the window that `learn` saw last."""
+        """The `SourceBasis` between the channels and the sources of the window that `learn` saw last."""
         if self._basis is None or self._basis[0] != self.revision:
             self._basis = (self.revision, self._joint_basis())
         return self._basis[1]
 
     def _joint_basis(self) -> SourceBasis:
+        """A new `SourceBasis`, with a block from the background of each sensor type that is present."""
         edges = list(itertools.accumulate(map(len, self._channels.values()), initial=0))
         rows = {
             kind: slice(*edges[n : n + 2]) for n, kind in enumerate(self._channels) if kind in self._present
@@ -200,6 +213,7 @@ class _Projection:
         self._dft, self._index = SlidingDft(n_samples, edges[-1], plan.n_fft, len(self._bins_hz)), -math.inf
 
     def sources(self, window: Window, index: int) -> Sources:
+        """The `Sources` of the window that ends at grid `index`. Only its new samples are projected."""
         n_samples = len(window.weights)
         taper = window.weights * edge_taper(n_samples)
         first, self._index, parts = int(max(0, n_samples - index + self._index)), index, []
@@ -239,7 +253,7 @@ def _copy_tilted(
 
 
 def plain_coefficients(window: Window, plan: MorletPlan) -> Coefficients:
-    """The paper's pipeline: the good sensors as they are."""
+    """The `Coefficients` of the sensors without whitening, as in the paper. Bad channels are zero."""
     tensors = {
         kind: tapered_dft(samples, _taper(window), plan.n_fft)[plan.bins] * window.good[kind]
         for kind, samples in window.samples.items()
@@ -249,11 +263,16 @@ def plain_coefficients(window: Window, plan: MorletPlan) -> Coefficients:
 
 
 def _taper(window: Window) -> np.ndarray:
+    """The window's weights (time,) with ramps at both ends, scaled down to an energy of at most one."""
     taper = window.weights * edge_taper(len(window.weights))
     return taper / max(1.0, float(taper @ taper) ** 0.5)
 
 
 @lru_cache(maxsize=4)
 def tilt(plan: MorletPlan) -> np.ndarray:
-    """The paper's wavelets crowd at low frequencies (1 / f^2), while their width grows with f."""
+    """The gains (bin, 1) that make white noise equally strong across the tensor's frequencies.
+
+    They are the square root of the frequency, clipped to the wavelets' range: the paper's wavelets crowd at
+    low frequencies (1 / f^2), while their width grows with f.
+    """
     return np.sqrt(np.clip(plan.bins_hz, plan.freqs_hz[0], plan.freqs_hz[-1])).astype(np.float32)[:, None]
