@@ -16,10 +16,11 @@ _N_ROUNDS = 2
 def fit_autoregression(
     signals: np.ndarray, used: np.ndarray, spans: Sequence[slice], block_s: float, may_be_narrow: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Fit the `used` samples of `signals` (component, time) by least squares.
+    """Fit each component's autoregression, and return its taps, innovation variance and signal variance.
 
-    Returns the taps (lag, component), the innovations' variances, and the signals' own variances.
-    Each of the `spans` of rows may hold a response, and is cut into pieces of about `STEADY_S`.
+    The taps are (lag, component), the older lag first, and both variances are (component,). The fit is by
+    least squares over the `used` samples of `signals` (component, time). Each of the `spans` of rows may hold
+    a response, and is cut into pieces of about `STEADY_S`, whose means are left out.
     """
     used = used[:-2] & used[1:-1] & used[2:]
     lagged = np.empty((len(signals), N_LAGS + 1, len(used)), complex)
@@ -52,7 +53,7 @@ def fit_autoregression(
 
 
 def _scatter(lagged: np.ndarray) -> np.ndarray:
-    """(component, lag, lag): the sums over time of each lag's conjugate times each lag."""
+    """The scatter matrices (component, lag, lag): sums over time of each lag's conjugate times each lag."""
     return lagged.conj() @ lagged.transpose(0, 2, 1)
 
 
@@ -67,8 +68,9 @@ def _scatter_of_means(lagged: np.ndarray, used: np.ndarray, spans: Sequence[slic
 
 
 def _predictor(scatter: np.ndarray, may_be_narrow: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The taps (lag, component) that predict the newest lag best, by Levinson's recursion, and their error.
+    """The taps (lag, component) that best predict the newest lag, and the error (component,) they leave.
 
+    The taps come from Levinson's recursion, and the squared prediction error is on the scale of `scatter`.
     Away from alpha, all components share their median second coefficient. The edge of a recording's own
     filter shows in most of them, while a single one would only learn a response whose size wavers.
     """
@@ -88,6 +90,7 @@ def _predictor(scatter: np.ndarray, may_be_narrow: bool) -> tuple[np.ndarray, np
 
 
 def _pieces(rows: slice, n_steady: float) -> list[slice]:
+    """Consecutive slices that cut `rows` evenly into pieces of about `n_steady` rows; at least one."""
     n_rows = rows.stop - rows.start
     n_pieces = max(1, round(n_rows / n_steady))
     edges = (rows.start + n_rows * n // n_pieces for n in range(n_pieces + 1))

@@ -23,9 +23,10 @@ def average_p_values(
     alpha_hz: float | None,
     search: bool = False,
 ) -> dict[int, float]:
-    """The p-value at each harmonic that can be tested in `sources` (time, source), which are on the grid.
+    """The line test's p-values by harmonic number, for `sources` (time, source) at the grid's rate.
 
-    With `search`, the stimulator may miss `stim_hz`.
+    Samples whose `weights` (time,) are above one half count as clean, and a harmonic with too few of them is
+    left out. With `search`, the stimulator may miss `stim_hz`, and its true frequency is looked for first.
     """
     if len(sources) // block_size(stim_hz) <= LEAST_BLOCKS + N_LAGS:
         return {}
@@ -33,6 +34,7 @@ def average_p_values(
     span, stimulator, p_values = (0.0, len(sources) / GRID_SFREQ), Stimulator(stim_hz), {}
 
     def make_test(band: Narrowband, harmonic: int, tested: Span) -> LineTest:
+        """The line test of a band, with a noise model that leaves out the `tested` span's mean."""
         may_be_narrow = may_meet_alpha(stim_hz, harmonic, alpha_hz)
         return LineTest(fit_noise(band, [tested], (), may_be_narrow), may_be_narrow)
 

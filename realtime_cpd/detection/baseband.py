@@ -26,9 +26,10 @@ _SPARE_BLOCKS = 64
 
 @dataclass(eq=False, slots=True)
 class Narrowband:
-    """Around `times_s`, the sources are the real part of `values` (time, source) x exp(2 pi i `freq_hz` t).
+    """The sources' complex amplitudes around one frequency, as a demodulated and decimated signal.
 
-    Each value is a mean under a Hann window of two `block_s`. Only those that are `clean` count.
+    Around `times_s`, the sources are the real part of `values` (time, source) x exp(2 pi i `freq_hz` t). Each
+    value is a mean under a Hann window of two `block_s`. Only those that are `clean` count.
     """
 
     freq_hz: float
@@ -38,14 +39,16 @@ class Narrowband:
     clean: np.ndarray
 
     def rows(self, start_s: float, stop_s: float = math.inf) -> slice:
+        """The slice of the samples whose times lie from `start_s` up to, but not including, `stop_s`."""
         return slice(*self.times_s.searchsorted((start_s, stop_s)).tolist())
 
     def between(self, start_s: float, stop_s: float = math.inf) -> "Narrowband":
+        """The part of this band from `start_s` up to `stop_s`, as a view of the same arrays."""
         rows = self.rows(start_s, stop_s)
         return Narrowband(self.freq_hz, self.block_s, self.times_s[rows], self.values[rows], self.clean[rows])
 
     def at(self, freq_hz: float) -> "Narrowband":
-        """The same about a frequency close by."""
+        """This band demodulated at a nearby `freq_hz` instead, corrected for the Hann window's loss there."""
         if not (offset_hz := freq_hz - self.freq_hz):
             return self
         cycles = min(0.9, abs(2 * offset_hz * self.block_s))
@@ -54,7 +57,7 @@ class Narrowband:
 
 
 class Baseband:
-    """The buffer's channels at the harmonics of one stimulus frequency, for as far back as it reaches."""
+    """The buffer's channels, demodulated at the harmonics of one stimulus frequency, over its history."""
 
     def __init__(self, buffer: GridBuffer, stim_hz: float, harmonics: Sequence[int]) -> None:
         self.stim_hz, self.harmonics = stim_hz, harmonics
@@ -75,11 +78,11 @@ class Baseband:
 
     @property
     def until_s(self) -> float:
-        """Where the newest demodulated sample's block ends, as of the last `update`."""
+        """The time at which the newest demodulated sample's block ends, as of the last `update`."""
         return self._times_s.item(-1) + self.block_s / 2
 
     def demodulate_share(self, share: float) -> None:
-        """Do ahead of `update` this share of its work on a whole history."""
+        """Demodulate up to this `share` (0 to 1) of a whole history now, so that `update` has less to do."""
         n_blocks, n_late = divmod(self._buffer.index, self._block)
         n_waiting = min(n_blocks - self._n_demodulated, self._capacity)
         n_later = max(0, n_waiting - math.ceil(share * self._capacity))
@@ -112,7 +115,10 @@ class Baseband:
             self._masks = np.concatenate((kept, masks[:, 1:] & masks[:, :-1]), axis=1)
 
     def narrowband(self, harmonic: int, basis: SourceBasis) -> Narrowband:
-        """As of the last `update`. Later ones leave it as it is."""
+        """The demodulated history of one harmonic in the sources of `basis`, as of the last `update`.
+
+        Later updates do not change the band that was returned.
+        """
         recent = self._source_bands[harmonic]
         band = next((known for known in recent if known.basis is basis), None)
         if band is None:
@@ -122,7 +128,7 @@ class Baseband:
         return Narrowband(freq_hz, self.block_s, self._times_s, values, self._masks[1])
 
     def missing_s(self, start_s: float, stop_s: float) -> float:
-        """For how long a good channel had no values."""
+        """The number of seconds from `start_s` to `stop_s` in which some good channel had no values."""
         rows = slice(*self._times_s.searchsorted((start_s, stop_s)))
         return np.count_nonzero(~self._masks[0, rows]) * self.block_s
 
@@ -135,7 +141,10 @@ class Basebands:
         self._known: dict[tuple[float, int], Baseband] = {}
 
     def get(self, stim_hz: float, harmonics: Sequence[int], in_use_hz: Collection[float]) -> Baseband:
-        """Making a new one drops those whose frequency is not `in_use_hz`."""
+        """The `Baseband` of this frequency and these harmonics, which is made if there is none yet.
+
+        Making a new one drops those whose frequency is not in `in_use_hz`.
+        """
         if (key := (stim_hz, len(harmonics))) not in self._known:
             self._known = {key: own for key, own in self._known.items() if own.stim_hz in in_use_hz}
             self._known[key] = Baseband(self._buffer, stim_hz, harmonics)
@@ -150,6 +159,10 @@ class _SourceBand:
         self._rows = np.empty((capacity + _SPARE_BLOCKS, basis.unmixing.shape[1]), complex)
 
     def values(self, planes: Ring, n_blocks: int, freq_hz: float, times_s: np.ndarray) -> np.ndarray:
+        """Add the new blocks of `planes`, and return the sources' values (time, source) at `times_s`.
+
+        The values are complex. `n_blocks` counts the blocks since the grid's start.
+        """
         n_new = int(min(n_blocks - self._n_blocks, len(times_s)))
         n_kept, self._n_blocks = len(times_s) - n_new, n_blocks
         if self._stop + n_new > len(self._rows):
@@ -162,7 +175,10 @@ class _SourceBand:
 
 
 def demodulate(sources: np.ndarray, weights: np.ndarray, stim_hz: float, harmonic: int) -> Narrowband:
-    """One harmonic of `sources` (time, source) on the grid, whose first sample is at time zero."""
+    """The `Narrowband` of one harmonic of `sources` (time, source), which are at the grid's rate.
+
+    Their first sample is at time zero. A value is clean if all `weights` under its window exceed one half.
+    """
     block, freq_hz = block_size(stim_hz), harmonic * stim_hz
     n_rows = len(sources) // block * block
     planes = _demodulate(sources[:n_rows], _kernels([freq_hz], block)).reshape(-1, sources.shape[1])
@@ -174,7 +190,10 @@ def demodulate(sources: np.ndarray, weights: np.ndarray, stim_hz: float, harmoni
 
 
 def _kernels(freqs_hz: Sequence[float], block: int) -> np.ndarray:
-    """(half of the window, real and imaginary part for each frequency, sample)"""
+    """The Hann-windowed complex waves that demodulate at `freqs_hz`, as an array (2, part, `block`).
+
+    The first axis holds the window's two halves. The parts are each frequency's real and imaginary one.
+    """
     lags = np.arange(2 * block) - block + 0.5
     hann = np.cos(np.pi * lags / (2 * block)) ** 2 * 2 / block
     waves = hann * np.exp(-2j * np.pi * np.outer(freqs_hz, lags / GRID_SFREQ))
@@ -183,13 +202,20 @@ def _kernels(freqs_hz: Sequence[float], block: int) -> np.ndarray:
 
 
 def _demodulate(samples: np.ndarray, kernels: np.ndarray) -> np.ndarray:
+    """The products (window, part, channel) of the `kernels` with `samples` (time, channel).
+
+    Each window covers two neighbouring blocks. The parts are each frequency's real and imaginary one.
+    """
     blocks = samples.reshape(-1, kernels.shape[2], samples.shape[1])
     return kernels[0] @ blocks[:-1] + kernels[1] @ blocks[1:]
 
 
 @kernel("c16[2], f4[2], f8, f8[1]")
 def _fill_values(values: np.ndarray, planes: np.ndarray, freq_hz: float, times_s: np.ndarray) -> None:
-    """`planes` alternate real and imaginary rows, each with its phase counted from its own time."""
+    """Fill `values` (time, source) with the complex form of `planes`, with phases counted from time zero.
+
+    `planes` alternate real and imaginary rows, each with its phase counted from its own time.
+    """
     for t in range(len(values)):
         phase = -2 * math.pi * freq_hz * times_s[t]
         turn = complex(math.cos(phase), math.sin(phase))

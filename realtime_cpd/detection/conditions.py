@@ -35,7 +35,10 @@ def judge_conditions(trials: Iterable[TrialResult], error_rate: float) -> tuple[
 
 
 def combine_trials(trials: Sequence[TrialResult]) -> FrequencyResult:
-    """The evidence of one frequency's trials. It has no verdict until `adjust_over_frequencies` gives one."""
+    """The combined evidence of one frequency's trials, with a p-value that is not yet adjusted.
+
+    Its verdict stays `undecided` until `adjust_over_frequencies` gives one.
+    """
     trials = sorted(trials, key=lambda trial: trial.onset_s)
     decided = [trial for trial in trials if trial.p_value is not None and trial.verdict != "undecided"]
     entrained = [trial for trial in decided if trial.verdict == "entrained"]
@@ -71,7 +74,7 @@ def combine_trials(trials: Sequence[TrialResult]) -> FrequencyResult:
 def adjust_over_frequencies(
     results: Sequence[FrequencyResult], error_rate: float
 ) -> tuple[FrequencyResult, ...]:
-    """The results with their verdicts, and with maps only for the harmonics that are detected."""
+    """The results with Holm-adjusted p-values and verdicts. Only detected harmonics keep their maps."""
     judged = []
     for result, p_value in zip(results, holm_p_values([r.p_unadjusted for r in results]), strict=True):
         is_entrained, lines = p_value is not None and p_value < error_rate, []
@@ -87,15 +90,18 @@ def adjust_over_frequencies(
 
 
 def holm_p_values(p_values: Sequence[float | None]) -> list[float | None]:
-    """Holm's step-down adjustment (1979). None stands for a test that was not made."""
+    """The p-values after Holm's step-down adjustment (1979), in order. None stands for a test not made."""
     made = sorted(p for p in p_values if p is not None)
     adjusted = np.minimum(np.maximum.accumulate(np.multiply(made, range(len(made), 0, -1))), 1)
     return [None if p is None else float(adjusted[made.index(p)]) for p in p_values]
 
 
 def _combined(p_values: Sequence[float], trials: Sequence[TrialResult], harmonics: Sequence[int]) -> float:
-    """Fisher's combination. It would add up the small errors of short trains without a rest between them,
-    which cannot learn how narrow alpha is. Twice the median p-value does not."""
+    """One p-value from the trials' `p_values`: Fisher's combination, or else twice their median, up to 1.
+
+    The median serves for short trains without a rest between them, where a harmonic may lie on alpha. Such
+    trains cannot learn how narrow alpha is, and Fisher's method would add up their small errors.
+    """
     gaps_s = [later.onset_s - trial.onset_s - trial.duration_s for trial, later in pairwise(trials)]
     is_short = np.median([trial.duration_s for trial in trials]) < _SHORT_TRAIN_S
     is_crowded = is_short and gaps_s and np.median(gaps_s) < _SHORT_REST_S
@@ -105,7 +111,7 @@ def _combined(p_values: Sequence[float], trials: Sequence[TrialResult], harmonic
 
 
 def _either(trials_p: float | None, phase_p: float | None) -> float:
-    """Bonferroni's bound for the better of the two tests."""
+    """The smaller p-value times the number of tests made (Bonferroni). None stands for a test not made."""
     made = [p for p in (trials_p, phase_p) if p is not None]
     return min(1.0, len(made) * min(made))
 
@@ -113,6 +119,10 @@ def _either(trials_p: float | None, phase_p: float | None) -> float:
 def _harmonic(
     trials: Sequence[TrialResult], harmonic: int, phase_p: float | None, itc: float | None, is_locked: bool
 ) -> HarmonicResult:
+    """One harmonic's result over the `trials`: p-value, SNR, amplitude and maps.
+
+    It is not yet marked as detected. `is_locked` says that the trials share a phase.
+    """
     lines = [line for _, line in lines_of(trials, harmonic)]
     amplitudes, samples = {}, {}
     for kind in dict.fromkeys(kind for line in lines for kind in line.amplitude):

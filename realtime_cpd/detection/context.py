@@ -33,7 +33,7 @@ class TrainContext:
     Attributes
     ----------
     harmonics
-        The numbers of those that can be tested.
+        The numbers of the harmonics that can be tested.
     earlier
         The trains before it, as far back as the history reaches.
     maps
@@ -56,19 +56,24 @@ class TrainContext:
 
     @property
     def start_s(self) -> float:
+        """The time from which the train is tested: its onset plus the response's latency."""
         return self.train.onset_s + LATENCY_S
 
     @property
     def tested_hz(self) -> float:
+        """The fundamental that is tested: the announced one, unless the stimulator was found to miss it."""
         return self.stimulator.true_hz(self.train.stim_hz)
 
     @property
     def beside(self) -> list[Train]:
-        """The tags that have been shown together with this train so far."""
+        """The trains of the other tags that have been shown together with this train so far."""
         return [other for other, _ in self.others if self.train.overlaps(other)]
 
     def shares(self, until_s: float) -> HarmonicShares:
-        """Which harmonics are this train's own, as far as its samples up to this time can tell."""
+        """The harmonics that count for this train, and those it fits, beside the other tags.
+
+        The train's length up to `until_s` sets how close two lines can lie and still be told apart.
+        """
         if not self.others:
             return HarmonicShares(self.harmonics, self.harmonics)
         length_s = min(min(until_s, self.train.end_s) - self.start_s, LONGEST_SPAN_S)
@@ -76,10 +81,14 @@ class TrainContext:
 
     @property
     def standing_hz(self) -> tuple[float, ...]:
+        """The frequencies of the lines in the stimulus-free baseline that are certain enough to report."""
         return tuple(line.freq_hz for line in self.standing.values() if line.is_certain)
 
     def check_darkness(self, bands: Mapping[int, Narrowband], basis: SourceBasis) -> Iterator[None]:
-        """Look for standing lines in the time before the onset. Pauses often, so that no hop is slow."""
+        """Fill `standing` with the lines in the stimulus-free time before the onset, and set `is_checked`.
+
+        Yields None between steps, so that no hop is slow.
+        """
         for n, (harmonic, band) in enumerate(bands.items()):
             if n:
                 yield
@@ -95,12 +104,16 @@ class TrainContext:
     def search(
         self, bands: Mapping[int, Narrowband], basis: SourceBasis, span: Span, is_whole: bool
     ) -> Iterator[None]:
-        """Search a span of the train for the stimulator's true frequency, or else for a stray line."""
+        """Search a span of the train for the stimulator's true frequency, or else for a stray line.
+
+        What is found is kept in `stimulator`. Yields None between steps.
+        """
         bands = {h: self._without_other_lines(bands[h], h, basis) for h in self.shares(span[1]).counted}
         if not bands:
             return
 
         def make_test(band: Narrowband, harmonic: int, tested: Span) -> LineTest:
+            """This train's line test of the `tested` span, in the sources of `basis`."""
             return self.line_test(band, harmonic, basis, tested)
 
         yield from self.stimulator.search(bands, span, make_test, is_whole)
@@ -112,7 +125,10 @@ class TrainContext:
                 self.stimulator.stray_hz = stray_hz
 
     def lit(self, harmonic: int) -> list[Span]:
-        """The separate spans before this train in which another one had a harmonic at this one."""
+        """The spans before this train in which an earlier one had a harmonic near this `harmonic`.
+
+        Each is a start and a stop in seconds. Spans that overlap are merged.
+        """
         freq_hz, spans = harmonic * self.train.stim_hz, list[Span]()
         for train in self.earlier:
             start_s, stop_s = train.onset_s + LATENCY_S, min(train.end_s, self.train.onset_s)
@@ -128,7 +144,10 @@ class TrainContext:
         return self._without_other_lines(band, harmonic, basis).at(harmonic * self.tested_hz)
 
     def line_test(self, band: Narrowband, harmonic: int, basis: SourceBasis, span: Span) -> LineTest:
-        """The test of a `tuned` band in the train up to the end of `span`, and above all in that span."""
+        """The `LineTest` for a `tuned` band, valid from the train's start to the end of `span`.
+
+        It suits `span` best: the noise model leaves out that span's mean apart from the earlier part's.
+        """
         may_be_narrow, line = self._may_be_narrow(harmonic), self.standing.get(harmonic)
         return LineTest(
             fit_noise(
@@ -140,12 +159,14 @@ class TrainContext:
         )
 
     def _without_other_tags(self, band: Narrowband) -> Narrowband:
+        """The band with the other tags' lines subtracted, at their stimulators' true frequencies."""
         if not self.others:
             return band
         others = [replace(other, stim_hz=own.true_hz(other.stim_hz)) for other, own in self.others]
         return without_other_tags(band, self.train, others)
 
     def _without_other_lines(self, band: Narrowband, harmonic: int, basis: SourceBasis) -> Narrowband:
+        """The band with the other tags' lines subtracted, and this harmonic's standing line if it has one."""
         band = self._without_other_tags(band)
         return line.removed_from(band, basis) if (line := self.standing.get(harmonic)) else band
 
@@ -155,4 +176,5 @@ class TrainContext:
         return STANDING_REACH_HZ + STIMULATOR_TOLERANCE * freq_hz
 
     def _may_be_narrow(self, harmonic: int) -> bool:
+        """Whether alpha, or a harmonic of alpha, may lie at this harmonic of the train."""
         return may_meet_alpha(self.train.stim_hz, harmonic, self.alpha_hz)

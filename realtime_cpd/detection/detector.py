@@ -51,10 +51,11 @@ class _OpenTrain:
 
 
 class Detector:
-    """`trials` and `warnings` gather until they are taken.
+    """Follows the schedule's trains, and gives the live evidence on each and a verdict once it has ended.
 
-    The work on whole trains waits in a queue and is spread over hops. It is done in order and on
-    copies of the data, so the verdicts do not depend on the hop.
+    `trials` and `warnings` gather until the caller takes them. The work on whole trains waits in a queue and
+    is spread over hops. It is done in order and on copies of the data, so the verdicts do not depend on the
+    hop.
     """
 
     def __init__(
@@ -83,13 +84,17 @@ class Detector:
         self._first_s, self._time_s = math.inf, -math.inf
 
     def stimulator(self, stim_hz: float) -> Stimulator:
+        """The `Stimulator` that all trains at about this frequency share, which is made on first use."""
         stim_hz = matching_frequency(stim_hz, self._stimulators)
         if stim_hz not in self._stimulators:
             self._stimulators[stim_hz] = Stimulator(stim_hz)
         return self._stimulators[stim_hz]
 
     def advance(self, time_s: float, basis: SourceBasis | None) -> None:
-        """The buffer has reached this time. `basis` is None where no channel is good."""
+        """Queue the work on the trains up to `time_s`, which the buffer has reached, and do a share of it.
+
+        `basis` is None where no channel is good.
+        """
         self._first_s = min(self._first_s, time_s - self._settings.window_s)
         since_s, self._time_s, self._basis = max(self._time_s, self._first_s), time_s, basis or self._basis
         # Markers can be late, so trains are looked for some way back.
@@ -101,7 +106,10 @@ class Detector:
             n_steps -= 1
 
     def monitor(self, trains: Sequence[Train]) -> tuple[list[Detection | None], list[DrivenTerm]]:
-        """Return the evidence on each of the `trains` that are on, and the window's driven terms."""
+        """Run the live tests, and return the evidence on each of the `trains` and the window's driven terms.
+
+        The `trains` are those that are on. The evidence is None for one that cannot be tested now.
+        """
         assert self._basis
         current = [state.context if (state := self._open.get(train.key)) else None for train in trains]
         return self._monitors.update(current, self._time_s, self._basis)
@@ -117,17 +125,21 @@ class Detector:
             deque(self._jobs.popleft(), maxlen=0)
 
     def _start_monitor(self, context: TrainContext) -> TrainMonitor:
+        """A new `TrainMonitor` for this train, on the baseband of its frequency."""
         return TrainMonitor(context, self._baseband_for(context), self._settings, self._filter_gain)
 
     def _follow_all(self, trains: Sequence[Train], until_s: float) -> None:
-        """A pair's intermodulation terms go first, so that its tags' trials can report them."""
+        """Queue the work before `until_s` on each of the `trains` that is not closed yet.
+
+        A pair's intermodulation terms go first, so that its tags' trials can report them.
+        """
         trains = [train for train in trains if train.key not in self._closed]
         for train in (*self._intermodulation_of(trains), *trains):
             if train.key not in self._closed:
                 self._follow(train, until_s)
 
     def _intermodulation_of(self, trains: Sequence[Train]) -> list[Train]:
-        """The made-up trains of each two of `trains` that are shown with each other and with no third."""
+        """Made-up trains at the sum and difference frequencies of each pair that is shown with no third."""
         if not self._schedule.has_tags:
             return []
         lone = [train for train in trains if len(self._schedule.beside(train)) == 1]
@@ -194,6 +206,7 @@ class Detector:
             self._jobs.append(self._search(context, self._bands(context, span[1]), basis, span, is_whole))
 
     def _begin(self, train: Train) -> _OpenTrain:
+        """The starting state of a newly seen train: its context, and evidence that is still empty."""
         earlier = self._schedule.between(train.onset_s - HISTORY_S, train.onset_s)
         harmonics = usable_harmonics(train.stim_hz, self._buffer.mains, self._max_hz) if train.stim_hz else []
         if train.tag >= 0:
@@ -207,10 +220,12 @@ class Detector:
         return _OpenTrain(context, TrialEvidence(context, self._filter_gain, start_s), start_s)
 
     def _baseband_for(self, context: TrainContext) -> Baseband:
+        """The `Baseband` of this train's frequency and harmonics, which is made if there is none yet."""
         in_use_hz = {state.context.train.stim_hz for state in self._open.values()}
         return self._basebands.get(context.train.stim_hz, context.harmonics, in_use_hz)
 
     def _bands(self, context: TrainContext, stop_s: float) -> dict[int, Narrowband]:
+        """Update the train's baseband, and return each harmonic's band over `HISTORY_S` before `stop_s`."""
         assert self._basis
         baseband = self._baseband_for(context)
         baseband.update(self._basis.good)
@@ -222,6 +237,7 @@ class Detector:
     def _check_darkness(
         self, context: TrainContext, bands: Mapping[int, Narrowband], basis: SourceBasis
     ) -> Iterator[None]:
+        """A job that looks for lines in the stimulus-free baseline, and warns of those that are certain."""
         yield from context.check_darkness(bands, basis)
         for freq_hz in context.standing_hz if context.train.tag >= 0 else ():
             self._name_line(
@@ -239,6 +255,7 @@ class Detector:
         span: Span,
         is_whole: bool,
     ) -> Iterator[None]:
+        """A job that searches `span` for the stimulator's true frequency, and warns of a stray line."""
         yield from context.search(bands, basis, span, is_whole)
         freq_hz = context.stimulator.stray_hz
         if is_whole and freq_hz and not near_mains(freq_hz, self._settings.mains_hz):
@@ -250,12 +267,16 @@ class Detector:
             )
 
     def _name_line(self, freq_hz: float, warning: str) -> None:
-        """Each line is named once."""
+        """Add the `warning` about a line, unless one at about this frequency has been named already."""
         if not np.isclose(self._named_hz, freq_hz, atol=STANDING_REACH_HZ).any():
             self._named_hz.append(freq_hz)
             self.warnings.append(warning)
 
     def _close(self, evidence: TrialEvidence, end_s: float, was_skipped: bool) -> Iterator[None]:
+        """A job that adds the result of an ended train to `trials`.
+
+        The result of an intermodulation term is kept instead, for the trials of its tags to report.
+        """
         trial = evidence.result(end_s, self._settings.false_alarm_rate, self._units, was_skipped)
         if trial.tag < 0:
             # At a tag's own harmonic, the term cannot be told from that.
@@ -274,7 +295,10 @@ class Detector:
 def _spans(
     start_s: float, stop_s: float, length_s: float, with_rest: bool, shortest_s: float
 ) -> Iterator[Span]:
-    """The whole spans of this length, and perhaps what is left after them."""
+    """Yield consecutive spans (start, stop) of `length_s` from `start_s`, as many as fit before `stop_s`.
+
+    If `with_rest`, the remainder follows as a last span, provided it is longer than `shortest_s`.
+    """
     while start_s + length_s <= stop_s:
         yield start_s, (start_s := start_s + length_s)
     if with_rest and stop_s - start_s > shortest_s:

@@ -18,9 +18,10 @@ RINGING_S = 4 * RAMP_S
 
 @dataclass(eq=False, slots=True, weakref_slot=True)
 class DrivenTerm:
-    """At every channel, the real part of `pattern` x `envelope` x exp(2 pi i `freq_hz` t), in its train.
+    """A model of the stimulus-locked response at one harmonic, during its train and while it rings out.
 
-    The sensor types share the envelope, which is given at `times_s` and holds its last value.
+    At every channel, it is the real part of `pattern` x `envelope` x exp(2 pi i `freq_hz` t). The sensor
+    types share the envelope, which is given at `times_s` and holds its last value.
     """
 
     harmonic: int
@@ -31,13 +32,19 @@ class DrivenTerm:
     envelope: np.ndarray
 
     def wave(self, first_s: float, last_s: float, n_times: int) -> np.ndarray:
-        """The envelope times the carrier, at evenly spaced times."""
+        """The term's complex time course (n_times,), at evenly spaced times from `first_s` to `last_s`.
+
+        It is the envelope times the carrier, ramped up after the train's onset and down after its end.
+        """
         parts = np.zeros((2, n_times), np.float32)
         self.fill_wave(parts, first_s, (last_s - first_s) / max(1, n_times - 1))
         return parts[0] + 1j * parts[1]
 
     def fill_wave(self, wave: np.ndarray, first_s: float, step_s: float) -> None:
-        """The same into `wave` (real and imaginary part, time), which starts at zero."""
+        """Write the term's time course, from `first_s` in steps of `step_s`, into `wave`.
+
+        `wave` is (real and imaginary part, time), and must hold zeros beforehand.
+        """
         onset_s, end_s = float(self.train.onset_s), float(self.train.end_s)
         _fill_wave(wave, first_s, step_s, float(self.freq_hz), onset_s, end_s, self.times_s, self.envelope)
 
@@ -72,7 +79,7 @@ def _fill_wave(
 def fit_driven(
     band: Narrowband, fit: ResponseFit, harmonic: int, train: Train, start_s: float
 ) -> tuple[DrivenTerm, complex]:
-    """The term from `start_s` on, and its mean there as a multiple of the fit.
+    """The driven term from `start_s` on, and its mean complex amplitude there as a multiple of `fit`.
 
     The envelope is read through the map's own spatial filter, which lets little of the rhythms through.
     """
@@ -89,7 +96,7 @@ def fit_driven(
 
 @inlined
 def _shape(time_s: float, onset_s: float, end_s: float) -> float:
-    """The course of a response with nothing else known: it builds up, holds, and rings out."""
+    """A response's assumed relative size at `time_s`, from 0 to 1: it builds up, holds, and rings out."""
     rising = min(1.0, max(0.0, (time_s - onset_s) * (1 / LATENCY_S)))
     if time_s <= end_s:
         return rising
@@ -105,7 +112,10 @@ def _fill_filter(
     weights: np.ndarray,
     kept: np.ndarray,
 ) -> float:
-    """Fill in the `weights` that read `pattern` as one, and what is `kept` of it. Returns their precision."""
+    """Fill in the spatial filter for `pattern`, and return the inverse noise variance of its output.
+
+    The filter, `weights`, has a gain of one for `pattern`. `kept` gets the pattern times its Wiener gain.
+    """
     energy = 1e-100
     for d in range(len(pattern)):
         power = pattern[d].real * pattern[d].real + pattern[d].imag * pattern[d].imag
@@ -127,7 +137,10 @@ def _fill_shape(
     course: np.ndarray,
     clean: np.ndarray,
 ) -> complex:
-    """Returns the steady factor on it that fits the `clean` part of `course`."""
+    """Fill `shape` with a response's assumed course, and return its least-squares gain to fit `course`.
+
+    The gain is complex, and only the `clean` samples count.
+    """
     product, energy = 0j, 1e-9
     for n in range(len(times_s)):
         shape[n] = _shape(times_s[n], onset_s, end_s)

@@ -12,13 +12,17 @@ MOSTLY_GOOD = 0.8
 
 
 def lines_of(trials: Sequence[TrialResult], harmonic: int) -> list[tuple[TrialResult, HarmonicResponse]]:
+    """A pair of the trial and its response at this harmonic, for each trial that has one."""
     return [(trial, line) for trial in trials for line in trial.harmonics if line.harmonic == harmonic]
 
 
 def map_samples(
     trials: Sequence[TrialResult], harmonic: int, kind: SensorType, is_locked: bool
 ) -> np.ndarray:
-    """What each trial shows of the response's map (trial, channel), for `common_map`."""
+    """Each trial's estimate of the map (trial, channel) in one sensor type, for `common_map`.
+
+    The rows are complex coefficients if the trials share a phase (`is_locked`), and else their real maps.
+    """
     return np.array(
         [
             trial.coefficients[kind][trial.harmonics.index(line)] if is_locked else line.maps[kind]
@@ -29,7 +33,11 @@ def map_samples(
 
 
 def common_map(samples: np.ndarray) -> np.ndarray:
-    """The real map (channel,), of RMS one, of complex samples on average or of real ones at any sign."""
+    """The real map (channel,) that `samples` (trial, channel) share, with RMS one and its peak positive.
+
+    It is the principal axis of the mean of complex samples, or of real samples whatever their signs. A
+    channel that is missing from too many trials is NaN.
+    """
     is_good = np.isfinite(samples).mean(axis=0) >= min(MOSTLY_GOOD, np.isfinite(samples).mean(axis=0).max())
     rows = np.nan_to_num(samples[:, is_good])
     if np.iscomplexobj(rows):
@@ -40,7 +48,10 @@ def common_map(samples: np.ndarray) -> np.ndarray:
 
 
 def evoked_power(coefficients: np.ndarray) -> float:
-    """The mean product of different trials' `coefficients` (trial, channel), in which noise cancels."""
+    """The phase-locked power per channel: the mean product of different trials' coefficients.
+
+    `coefficients` is (trial, channel), and NaN is left out. Noise cancels, so the result can be negative.
+    """
     counts = np.isfinite(coefficients).sum(axis=0)
     products = np.abs(np.nansum(coefficients, axis=0)) ** 2 - np.nansum(np.abs(coefficients) ** 2, axis=0)
     return float(np.sum(products) / max(1, np.sum(counts * (counts - 1))))

@@ -9,7 +9,7 @@ from realtime_cpd.preprocessing.mains import Mains
 
 
 def count_harmonics(stim_hz: float) -> int:
-    """How many harmonics a response is taken to have: three, and more where they lie below 12.5 Hz."""
+    """How many harmonics a response is taken to have: three, or up to six if they lie below 12.5 Hz."""
     return min(MAX_HARMONICS, max(N_HARMONICS, math.floor(alpha_band(None)[1] / stim_hz)))
 
 
@@ -23,17 +23,23 @@ def usable_harmonics(stim_hz: float, mains: Mains, max_hz: float) -> list[int]:
 
 
 def block_size(stim_hz: float) -> int:
-    """Grid samples from one demodulated sample to the next."""
+    """The number of grid samples between demodulated samples: one flicker period, kept within `BLOCK_S`."""
     return to_samples(min(BLOCK_S[1], max(BLOCK_S[0], 1 / stim_hz)))
 
 
 def shortest_span_s(stim_hz: float) -> float:
-    """Enough demodulated samples for the test, and enough cycles to tell the harmonics apart."""
+    """The length in seconds of the shortest span that can be tested.
+
+    It holds enough demodulated samples for the test, and enough cycles to tell the harmonics apart.
+    """
     return max(LEAST_BLOCKS * block_size(stim_hz) / GRID_SFREQ, 3.5 / stim_hz)
 
 
 def may_meet_alpha(stim_hz: float, harmonic: int, alpha_hz: float | None) -> bool:
-    """Alpha is no pure sine, so where the stimulus lies on it, its harmonics lie on the stimulus's too."""
+    """Whether the stimulus frequency or this harmonic of it lies in the alpha band.
+
+    Alpha is no pure sine, so where the stimulus lies on it, its harmonics lie on the stimulus's too.
+    """
     # The usual band stays guarded as well: a person can have two alpha rhythms, or a wrong calibration.
     low_hz, *_, high_hz = sorted((*alpha_band(alpha_hz), *alpha_band(None)))
     return low_hz <= stim_hz <= high_hz or low_hz <= harmonic * stim_hz <= high_hz

@@ -30,18 +30,18 @@ ExpectedMaps = Sequence[tuple[float, np.ndarray]]
 
 @dataclass(eq=False, slots=True)
 class LineEvidence:
-    """The test of one span.
+    """The result of the line test on one span.
 
     Attributes
     ----------
     p_value
         The chance of such a line in noise.
     power
-        Of the whitened line, summed over the components. Noise gives one for each.
+        The whitened line's power, summed over the components. Noise gives one for each.
     statistic
         That power weighted toward the expected maps, over its mean in noise.
     degrees_of_freedom
-        Of the noise level under the statistic.
+        The degrees of freedom of the noise level by which the statistic is divided.
     white
         (component, time): the whitened innovations, zero where not `clean`. Their sum over time is the line.
     in_phase
@@ -67,7 +67,7 @@ class LineEvidence:
 
     @property
     def snr(self) -> float:
-        """The line's power over the noise's, behind the spatial filter that suits it best.
+        """The line's power over the noise's behind the best spatial filter, as a ratio of at least 0.1.
 
         That is its power in all components, less the noise of all but one. Unless this clearly passes that
         noise's scatter, the test's own statistic is taken, or chance would make a tag without a response seem
@@ -118,7 +118,10 @@ class LineTest:
     def __call__(
         self, band: Narrowband, starts_s: Sequence[float], stop_s: float
     ) -> list[LineEvidence | None]:
-        """Test the span from each of `starts_s` to `stop_s`. None where too little of it is clean."""
+        """The evidence for a line in each span from one of `starts_s` to `stop_s`, in their order.
+
+        An entry is None where too little of its span is clean.
+        """
         rows = band.rows(min(starts_s), stop_s)
         rows = slice(max(0, rows.start - N_LAGS), rows.stop)
         clean, times_s = band.clean[rows], band.times_s[rows][N_LAGS:]
@@ -129,7 +132,7 @@ class LineTest:
         return [tested[first] for first in firsts]
 
     def statistic_at(self, evidence: LineEvidence, offsets_hz: np.ndarray) -> np.ndarray:
-        """The statistic at frequencies beside the line."""
+        """The test statistic (offset,) of the evidence's span, at each of `offsets_hz` from the line."""
         return self._weighted_power(
             evidence.white @ np.exp(-2j * np.pi * np.outer(evidence.times_s, offsets_hz))
         )
@@ -141,18 +144,24 @@ class LineTest:
         return cycles / block_s, self._weighted_power(evidence.white.dot(waves))
 
     def tail(self, statistic: np.ndarray | float, degrees_of_freedom: float) -> np.ndarray:
-        """The chance of each statistic in noise, whose level is known with these degrees of freedom."""
+        """The p-value of each statistic: the chance that noise alone gives one at least as large.
+
+        `degrees_of_freedom` are those of the estimated noise level.
+        """
         ratio = np.maximum(0.0, 1 + (statistic - 1) * self._slope)
         return np.maximum(fdtrc(2 * self._shape, degrees_of_freedom, ratio), SMALLEST_P)
 
     def _weighted_power(self, lines: np.ndarray) -> np.ndarray:
-        """Of each column of `lines` (component, frequency)."""
+        """The statistic z* W z / tr W (frequency,) of each column z of `lines` (component, frequency)."""
         return np.add.reduce(lines.conj() * self._weights.dot(lines)).real
 
     def _test(
         self, signals: np.ndarray, clean: np.ndarray, times_s: np.ndarray, block_s: float
     ) -> LineEvidence | None:
-        """Test the end of `signals` (component, time), which is as long as `clean`."""
+        """The evidence for a line in the last `len(clean)` samples of `signals` (component, time).
+
+        It is None if too few of them are clean.
+        """
         n_blocks, n_components, span_s = int(np.count_nonzero(clean)), len(signals), len(clean) * block_s
         if n_blocks < max(LEAST_BLOCKS, LEAST_CLEAN_SHARE * len(clean)):
             return None
@@ -187,11 +196,11 @@ class LineTest:
         )
 
     def _whiten(self, signals: np.ndarray, clean: np.ndarray, n_blocks: int) -> tuple[np.ndarray, float, int]:
-        """The innovations, scaled so that their sum has unit variance in noise.
+        """The whitened innovations (component, time), their noise level, and the pooled number of samples.
 
-        The span's own scatter sets the noise level, so that a tense jaw or a drowsy spell is no evidence. It
-        is pooled with a multiple of the identity. Also returns that level, and how many samples the pool is
-        worth.
+        The innovations are scaled so that their sum has unit variance in noise. The span's own scatter sets
+        the noise level, so that a tense jaw or a drowsy spell is no evidence. That scatter is pooled with a
+        multiple of the identity, and the last result is how many samples the pool is worth.
         """
         n_prior, unbiased, leftover = len(signals) + 2, n_blocks / (n_blocks - 1), self._standing_map
         n_pooled = n_blocks + n_prior
@@ -226,7 +235,7 @@ def _thomson_p_value(ratio: float) -> float:
 
 @lru_cache(maxsize=512)
 def _neighbour_waves(n_blocks: int) -> np.ndarray:
-    """(bin, time): the Fourier waves of the two bins to either side of the line."""
+    """The Fourier waves (bin, time) of the two bins to either side of the line."""
     return np.exp(-2j * np.pi * np.outer((-2, -1, 1, 2), np.arange(n_blocks) / n_blocks))
 
 

@@ -37,7 +37,10 @@ _FOLLOWED_S = 2 * RAMP_S
 
 @dataclass(eq=False, slots=True)
 class Detection:
-    """`newest_snr` is the power over the noise, in the line's phase, of the last half second."""
+    """The live evidence on one train: its p-value, the latched verdict, and each harmonic's response.
+
+    `newest_snr` is the power over the noise, in the line's phase, of the last half second.
+    """
 
     p_value: float
     is_locked: bool
@@ -57,7 +60,7 @@ class _Harmonic:
 class TrainMonitor:
     """Tests half a window, a window and the whole train so far, at each new demodulated sample.
 
-    The context's darkness has been checked.
+    The context's stimulus-free baseline must have been checked for standing lines already.
     """
 
     def __init__(
@@ -101,13 +104,18 @@ class TrainMonitor:
                 self.terms = [self._followed(term, time_s) for term in self.terms]
 
     def is_lit(self, time_s: float) -> bool:
+        """Whether the train has not yet ended at this time."""
         return time_s <= self.context.train.end_s + 1e-9
 
     def _is_early(self, time_s: float) -> bool:
+        """Whether too little of the train has passed at this time for a first test."""
         return time_s < self.context.start_s + shortest_span_s(self.context.train.stim_hz)
 
     def _due(self, time_s: float, basis: SourceBasis, age_s: float) -> list[int]:
-        """Harmonics whose model is missing, this old, or of other channels or frequencies. Oldest first."""
+        """The numbers of the harmonics whose noise model needs fitting, with missing and oldest ones first.
+
+        A model is due if it is missing, at least `age_s` old, or fitted to other channels or frequencies.
+        """
         due, tested_hz = {}, self.context.tested_hz
         for harmonic in self.context.shares(time_s).fitted:
             if (state := self._harmonics.get(harmonic)) is None:
@@ -121,7 +129,10 @@ class TrainMonitor:
         return sorted(due, key=due.__getitem__)
 
     def _band(self, harmonic: int, basis: SourceBasis, since_s: float = -math.inf) -> Narrowband:
-        """One harmonic's tuned band. What lies before `since_s` may be left out."""
+        """One harmonic's band at the tested frequency, with other tags' and standing lines subtracted.
+
+        What lies before `since_s` may be left out.
+        """
         band = self._baseband.narrowband(harmonic, basis)
         if self.context.others and not self.context.standing:  # Fitting other tags' lines takes time.
             band = band.between(since_s - (N_LAGS + 1) * band.block_s)
@@ -137,6 +148,10 @@ class TrainMonitor:
         self._harmonics[harmonic] = _Harmonic(basis, band.freq_hz, test, time_s)
 
     def _detect(self, time_s: float) -> Detection | None:
+        """Test the three spans, update `terms` and the latched verdict, and return the `Detection`.
+
+        It is None if the train is still too short, too little of the window is clean, or no harmonic counts.
+        """
         context, window_s = self.context, self._settings.window_s
         shortest_s, stop_s = shortest_span_s(context.train.stim_hz), self._baseband.until_s
         shares = context.shares(time_s)
@@ -177,7 +192,7 @@ class TrainMonitor:
         is_locked: bool,
         time_s: float,
     ) -> dict[int, HarmonicResponse]:
-        """Describe the response at each harmonic, and make `terms` of those that have enough evidence."""
+        """Make `terms` of the harmonics with enough evidence, and return all responses by harmonic."""
         context, best_p_value = self.context, min(line.p_value for line in lines.values())
         self.terms, responses = [], {}
         for harmonic, line in lines.items():
@@ -204,11 +219,15 @@ class TrainMonitor:
     def _driven(
         self, band: Narrowband, fit: ResponseFit, harmonic: int, time_s: float
     ) -> tuple[DrivenTerm, complex]:
+        """The driven term over about the newest window, and its mean amplitude as a multiple of `fit`."""
         return fit_driven(band, fit, harmonic, self.context.train, time_s - self._settings.window_s - DWELL_S)
 
 
 def _in_phase(lines: list[LineEvidence]) -> np.ndarray:
-    """The harmonics' innovations in the phase of their lines, combined to a variance of one half in noise."""
+    """The harmonics' innovations (time,) in the phase of their lines, summed with weights by their SNR.
+
+    The sum has a variance of one half in noise.
+    """
     total = sum(line.snr for line in lines)
     return np.dot([math.sqrt(line.snr / total) for line in lines], [line.in_phase for line in lines])
 

@@ -23,7 +23,11 @@ class Monitors:
     def update(
         self, current: Sequence[TrainContext | None], time_s: float, basis: SourceBasis
     ) -> tuple[list[Detection | None], list[DrivenTerm]]:
-        """Return the evidence on each `current` train, and all driven terms that reach into the window."""
+        """Update the monitors, and return the evidence on each `current` train and the window's driven terms.
+
+        The evidence is None for a train that has no context or cannot be tested now. The terms include those
+        of ended trains that still reach into the window.
+        """
         contexts = [context for context in current if context]
         for context in [context for context in self._running if context not in contexts]:
             train = context.train

@@ -32,16 +32,17 @@ class NoiseModel:
     Attributes
     ----------
     filters, patterns
-        (source, component) and its inverse. The components' innovations have unit variance.
+        The spatial filters (source, component), and their inverse.
+        The components' innovations have unit variance.
     taps
         (lag, component), the older lag first. An innovation is a sample plus the taps times the two before
         it.
     variance
-        (component,), of the components themselves.
+        (component,): the variance of the components themselves.
     inflation
         The factor by which the true noise at the line may exceed the model's.
     degrees_of_freedom
-        Of each component's estimated noise level at the line, counted in complex samples.
+        Those of each component's estimated noise level at the line, counted in complex samples.
     """
 
     filters: np.ndarray
@@ -58,7 +59,7 @@ class NoiseModel:
 
     @cached_property
     def line_precision(self) -> np.ndarray:
-        """What each demodulated sample adds to the inverse variance of a component's mean."""
+        """The precision (component,) that each demodulated sample adds to a component's mean: |`gain`|^2."""
         return np.abs(self.gain) ** 2
 
     def mean_variance(self, n_blocks: float) -> np.ndarray:
@@ -73,12 +74,12 @@ def fit_noise(
     may_be_narrow: bool,
     groups: Sequence[slice] = (),
 ) -> NoiseModel:
-    """Fit the model for a test of the spans `tested`, on all of the band's history.
+    """The `NoiseModel` for a test of the spans `tested`, fitted on all of the band's history.
 
     The mean of each of them, and of each earlier train's span in `lit`, is left out, so that a response is
     not learnt as a rhythm. `may_be_narrow` says that alpha may lie at this frequency. `groups` are each
-    sensor type's sources. They get components of their own, since the history is too short to choose among
-    all.
+    sensor type's sources. Away from alpha they get components of their own, since the history is too short to
+    choose among all.
     """
     # Early in a run most of the history is empty.
     band = band.between(band.times_s[max(0, int(band.clean.argmax()) - LEAST_BLOCKS)])
@@ -117,7 +118,10 @@ def time_last(values: np.ndarray) -> np.ndarray:
 
 
 def mixed(filters: np.ndarray, signals: np.ndarray) -> np.ndarray:
-    """Real `filters` (source, component) applied to complex `signals` (source, time), in one real product."""
+    """The complex components (component, time) that real `filters` (source, component) make of `signals`.
+
+    `signals` (source, time) must be complex and contiguous, so that one real matrix product does the work.
+    """
     return filters.T.dot(signals.view(float)).view(complex)
 
 
@@ -137,10 +141,10 @@ def _components(values: np.ndarray, n_summed: int, n_used: int) -> tuple[np.ndar
 
 
 def _unlearnt_share(band: Narrowband, spans: Sequence[Span]) -> float:
-    """How far the history fails to show how narrow alpha is: from 1 with only short trains, to 0.
+    """The weight of the allowance for unseen narrow alpha, from 1 with only short trains in the history to 0.
 
     Leaving out a short train's mean hides narrow alpha. It takes 3 s outside the trains, or beyond a train's
-    first piece, to bring the share to 0.
+    first piece, to bring the weight to 0.
     """
     is_free = band.clean.copy()
     for start_s, stop_s in spans:

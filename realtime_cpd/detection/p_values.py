@@ -9,7 +9,7 @@ from realtime_cpd.detection.parameters import HYSTERESIS_Z, SMALLEST_P, WIDEST_H
 
 
 def fisher(p_values: Sequence[float]) -> float:
-    """Fisher's combination of independent p-values."""
+    """The p-value of Fisher's combination of independent p-values, no smaller than `SMALLEST_P`."""
     return max(gammaincc(len(p_values), -sum(map(math.log, p_values))), SMALLEST_P)
 
 

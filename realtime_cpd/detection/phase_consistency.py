@@ -25,7 +25,11 @@ _SAME_LINE_HZ = 0.5
 
 
 def phase_test(trials: Sequence[TrialResult], harmonic: int) -> tuple[float | None, float | None]:
-    """The p-value of a common phase, and the inter-trial phase coherence."""
+    """The p-value of a phase common to the trials, and their inter-trial phase coherence (0 to 1).
+
+    Both are None with fewer than two trials at this harmonic, or no usable channel. The p-value alone is None
+    where a standing line lies at the harmonic, or too few trials are independent.
+    """
     pairs = lines_of(trials, harmonic)
     if len(pairs) < 2 or not (vectors := _whitened_coefficients(pairs)).size:
         return None, None
@@ -43,10 +47,11 @@ def phase_test(trials: Sequence[TrialResult], harmonic: int) -> tuple[float | No
 
 
 def rayleigh_p_value(vectors: np.ndarray) -> float:
-    """Rayleigh's test for complex `vectors` (trial, channel), whose phases are independent under the null.
+    """The p-value of Rayleigh's test that complex `vectors` (trial, channel) share a phase.
 
-    The statistic is the sum of the inner products between different trials, each of norm one. A gamma
-    distribution stands for it, with its exact variance and an upper bound on its skewness.
+    Under the null, their phases are independent. The statistic is the sum of the inner products between
+    different trials, each of norm one. A gamma distribution stands for it, with its exact variance and an
+    upper bound on its skewness.
     """
     unit = vectors / (np.linalg.norm(vectors, axis=1, keepdims=True) + np.finfo(float).tiny)
     products = unit @ unit.conj().T
@@ -59,7 +64,10 @@ def rayleigh_p_value(vectors: np.ndarray) -> float:
 
 
 def _independent_blocks(trials: Sequence[TrialResult], memory_s: float) -> list[int]:
-    """Where blocks of trials start that are long enough, or far enough apart, to share no rhythm's phase."""
+    """The index of the first trial in each block of trials that counts as one independent sample.
+
+    Blocks are long enough, or far enough apart, to share no phase of a rhythm that keeps it for `memory_s`.
+    """
     starts, lit_s = [0], 0.0
     for index, (trial, following) in enumerate(pairwise(trials), start=1):
         lit_s += trial.duration_s
@@ -70,7 +78,10 @@ def _independent_blocks(trials: Sequence[TrialResult], memory_s: float) -> list[
 
 
 def _whitened_coefficients(pairs: Sequence[tuple[TrialResult, HarmonicResponse]]) -> np.ndarray:
-    """(trial, channel) of all sensor types. The covariance is blind to the phases, so the null holds."""
+    """The trials' complex coefficients (trial, channel) of all sensor types, spatially whitened.
+
+    The array is empty if no channel is usable. The covariance is blind to the phases, so the null holds.
+    """
     blocks = []
     for kind in dict.fromkeys(kind for trial, _ in pairs for kind in trial.coefficients):
         rows = {
@@ -91,11 +102,15 @@ def _whitened_coefficients(pairs: Sequence[tuple[TrialResult, HarmonicResponse]]
 
 
 def _median_of_nonzero(variances: np.ndarray) -> float:
+    """The median of the variances that exceed 1e-9 of the largest."""
     return float(np.median(variances[variances > 1e-9 * variances.max()]))
 
 
 def _phase_coherence(vectors: np.ndarray) -> float:
-    """Each trial passes the spatial filter of the others' mean, so that its own noise cannot align it."""
+    """The inter-trial phase coherence of `vectors` (trial, channel), from 0 to 1.
+
+    Each trial passes the spatial filter of the others' mean, so that its own noise cannot align it.
+    """
     total = vectors.sum(axis=0)
     reference = common_map(total[None])
     filters = np.array([common_map((total - vector)[None]) for vector in vectors])

@@ -31,9 +31,10 @@ class LearntMap:
 
 @dataclass(eq=False, slots=True)
 class ResponseFit:
-    """`pattern` is the complex amplitude in the noise model's directions, and has the noise `variance`.
+    """The estimated response at one harmonic in one span, with the test and evidence that it rests on.
 
-    It also draws on the earlier trains, and counts as `lit_s` seconds of this one.
+    `pattern` (component,) is its complex amplitude in the noise model's components, and has the noise
+    `variance`. It also draws on the earlier trains, and counts as `lit_s` seconds of this one.
     """
 
     test: LineTest
@@ -44,6 +45,7 @@ class ResponseFit:
     lit_s: float
 
     def at_sensors(self, values: np.ndarray) -> np.ndarray:
+        """The complex amplitudes (channel,) at the sensors that `values` (component,) stand for."""
         return mixed(_sensor_patterns(self.test, self.basis), values[:, None])[:, 0]
 
 
@@ -54,11 +56,18 @@ class ResponseMaps:
         self._maps: dict[tuple[float, int], LearntMap] = {}
 
     def get(self, stim_hz: float, harmonic: int, basis: SourceBasis) -> LearntMap | None:
+        """The map learnt at this frequency and harmonic.
+
+        It is None if there is none, or if a channel that is good in `basis` was not good then.
+        """
         known = self._maps.get((stim_hz, harmonic))
         return known if known and not (basis.good & ~known.good).any() else None
 
     def expected(self, stim_hz: float, harmonic: int, basis: SourceBasis) -> list[tuple[float, np.ndarray]]:
-        """For a `LineTest`: lead fields of the stimulated cortex, and the earlier responses."""
+        """The maps that a `LineTest` should expect, as pairs of a weight and an array (map, source).
+
+        They are the lead fields of the stimulated cortex, and the earlier responses at all frequencies.
+        """
         expected = [(1.0, basis.expected_maps)] if len(basis.expected_maps) else []
         for key, known in self._maps.items():
             pattern = _in_sources(known, basis)
@@ -84,7 +93,10 @@ class ResponseMaps:
 def fit_response(
     test: LineTest, evidence: LineEvidence, block_s: float, basis: SourceBasis, known: LearntMap | None
 ) -> ResponseFit:
-    """The span's mean, drawn toward the earlier map as far as the two differ by no more than noise."""
+    """The `ResponseFit` of a tested span: its mean complex amplitude, pooled with the `known` map if any.
+
+    The mean is drawn toward that earlier map as far as the two differ by no more than noise.
+    """
     mean, n_blocks = evidence.mean, int(np.count_nonzero(evidence.clean))
     variance, lit_s = evidence.noise_scale * test.noise.mean_variance(n_blocks), n_blocks * block_s
     if known is None:
@@ -107,17 +119,19 @@ def fit_response(
 
 @lru_cache(maxsize=2 * _MAX_MAPS)
 def _in_sources(known: LearntMap, basis: SourceBasis) -> np.ndarray:
+    """The learnt map as complex amplitudes (source,) in the sources of `basis`."""
     return basis.to_sources(known.pattern)
 
 
 @lru_cache(maxsize=8)
 def _in_directions(known: LearntMap, test: LineTest, basis: SourceBasis) -> np.ndarray:
+    """The learnt map as complex amplitudes (component,) in the components of the test's noise model."""
     return _in_sources(known, basis) @ test.noise.filters
 
 
 @lru_cache(maxsize=8)
 def _sensor_patterns(test: LineTest, basis: SourceBasis) -> np.ndarray:
-    """The noise model's patterns (direction, channel)."""
+    """The maps (component, channel) of the noise model's components at the sensors."""
     return test.noise.patterns @ basis.mixing.T
 
 
@@ -129,7 +143,11 @@ def describe_response(
     filter_gain: Callable[[float], complex],
     scale: complex = 1.0,
 ) -> HarmonicResponse:
-    """`scale` is the response now, as a multiple of the fit. `filter_gain` is the preprocessing's."""
+    """The `HarmonicResponse` that reports a fit: amplitude, maps, phase from the onset, SNR and p-value.
+
+    `scale` is the response now, as a multiple of the fit. `filter_gain` gives the preprocessing's complex
+    gain at a frequency, which is divided out.
+    """
     evidence, basis, patterns = fit.evidence, fit.basis, _sensor_patterns(fit.test, fit.basis)
     factor = scale * cmath.exp(2j * math.pi * freq_hz * onset_s) / filter_gain(freq_hz)
     amplitude, maps, phases, is_clear = {}, {}, [], evidence.p_value < LEARN_P_VALUE
@@ -166,9 +184,11 @@ def _fill_map(
     good: np.ndarray,
     parts: np.ndarray,
 ) -> tuple[float, float]:
-    """Of the channels from `first` on in `at_sensors` (direction, channel). Returns their RMS and phase.
+    """Fill `values` with one sensor type's real map, and return its RMS amplitude and phase in radians.
 
-    `parts` (3, channel) is scratch, and starts at zero.
+    The type's channels are those from `first` on in `at_sensors` (component, channel). The RMS is over the
+    `good` ones, less the noise, and `gain` scales both it and the map. `parts` (3, channel) is scratch, and
+    must hold zeros beforehand.
     """
     # One phase for all sensors, unless the data insist on more: half the noise lies in the other phase.
     cross = difference = energy = 0.0

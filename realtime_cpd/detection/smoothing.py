@@ -17,10 +17,10 @@ _QUICK_BLOCKS = 2
 def local_fit(
     course: np.ndarray, shape: np.ndarray, clean: np.ndarray, block_s: float, noise: float | None = None
 ) -> np.ndarray:
-    """The slowly changing factor on `shape` that fits `course`, which is about one plus noise.
+    """The slowly changing complex gain (time,) by which `shape` fits the `clean` samples of `course`.
 
-    It changes quickly only by more than the `noise`, since less could be the person's own rhythm. That
-    variance is read off the course's steps unless it is given.
+    `course` is about one plus noise. The gain follows a quick change only if that exceeds the `noise`, since
+    less could be the person's own rhythm. That variance is read off the course's steps unless it is given.
     """
     if noise is None:
         steps = np.diff(course)[clean[1:] & clean[:-1]]
@@ -41,9 +41,10 @@ def _fit_locally(
     factor: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    """Three weighted least-squares passes, each of what the last one leaves: slow, quick, and slow again.
+    """Fill `factor` with the local gain, by three weighted least-squares passes: slow, quick, and slow.
 
-    `sums` (3, time) is scratch, for both parts of the normal equation's right side, and its left side.
+    Each pass fits what the last one leaves. `sums` (3, time) is scratch, for both parts of the normal
+    equation's right side, and its left side.
     """
     for step in range(len(windows) + 1):
         window = windows[step % 2]
@@ -67,9 +68,10 @@ def _fit_locally(
 
 
 def power_at_offsets(band: Narrowband, spans: Sequence[Span], offsets_hz: np.ndarray) -> np.ndarray:
-    """The spans' spatially whitened power at frequencies beside the band's, as a first guess at a line.
+    """The spatially whitened power (offset,) at `offsets_hz` from the band's frequency, summed over `spans`.
 
-    The steps from sample to sample show the background without the line, which would else whiten itself away.
+    It serves as a first guess at a line. The steps from sample to sample show the background without the
+    line, which would else whiten itself away.
     """
     values, n_clean = band.values * band.clean[:, None], np.count_nonzero(band.clean) + 0.5
     steps = np.diff(values, axis=0)[band.clean[1:] & band.clean[:-1]]
@@ -88,4 +90,5 @@ def power_at_offsets(band: Narrowband, spans: Sequence[Span], offsets_hz: np.nda
 
 @lru_cache(maxsize=64)
 def _hann(reach: int) -> np.ndarray:
+    """A Hann window of 2 `reach` + 1 samples, with a peak of one and without the zeros at its ends."""
     return np.hanning(2 * reach + 3)[1:-1]

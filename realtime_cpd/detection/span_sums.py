@@ -1,4 +1,7 @@
-"""The line test's work on every sample of a span. Arrays are (direction, time), and spans end with them."""
+"""The line test's work on every sample of a span.
+
+Arrays are (component, time), and a span is their last `len(clean)` samples.
+"""
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -14,9 +17,10 @@ def whitened_innovations(
     residue: np.ndarray,
     scale: float,
 ) -> tuple[np.ndarray, float]:
-    """`scale` times the `clean` innovations, whitened by their real scatter about the mean.
+    """The whitened innovations (component, time) times `scale`, and their median variance before whitening.
 
-    That scatter is raised by the `residue`'s, and by `loading` times its median variance, the second result.
+    They are zero where not `clean`, and are whitened by their real scatter about the mean. That scatter is
+    raised by the outer product of `residue`, and on its diagonal by `loading` times the median variance.
     """
     innovations, centred = np.empty((2, len(signals), len(clean)), complex)
     scatter = np.empty((len(signals), len(signals)))
@@ -38,7 +42,10 @@ def _fill_innovations(
     centred: np.ndarray,
     scatter: np.ndarray,
 ) -> float:
-    """Also fills `scatter` with what raises it, and returns the median variance."""
+    """Fill `innovations` and their `centred` copy, and return their median variance over the components.
+
+    `scatter` gets the terms that are added to their scatter: the outer product of `residue`, and the loading.
+    """
     n_directions, n_times = innovations.shape
     n_clean, median = 0, 0.0
     for t in range(n_times):
@@ -73,9 +80,11 @@ def _fill_innovations(
 def line_and_neighbours(
     values: np.ndarray, clean: np.ndarray, waves: np.ndarray, line: np.ndarray, along: np.ndarray
 ) -> tuple[float, float]:
-    """Fill `line` with the sum of the `clean` values, and `along` (time,) with their products with it.
+    """Fill `line` and `along`, and return the line's power and the mean power in the neighbouring bins.
 
-    Returns the line's power, and the mean power of `along`, once centred, at the `waves` (bin, time).
+    `line` (component,) is the sum of the `clean` values, and `along` (time,) their inner products with it.
+    The bins' power is that of `along`, once centred, at the `waves` (bin, time), so it includes the line's
+    power as a factor.
     """
     power, near, n_clean = 0.0, 0.0, 0
     for t in range(len(clean)):

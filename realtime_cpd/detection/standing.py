@@ -27,10 +27,11 @@ from realtime_cpd.spectral.whitening import SourceBasis
 
 @dataclass(frozen=True, eq=False)
 class StandingLine:
-    """`pattern` is its complex amplitude at every channel, learnt from `control_s` seconds of darkness.
+    """A line at `freq_hz` that is there without the stimulus.
 
-    `noise` is the variance of one sample of its course, relative to its size.
-    It is always subtracted, which costs little, but reported only if it `is_certain`.
+    `pattern` is its complex amplitude at every channel, learnt from `control_s` seconds of stimulus-free
+    baseline. `noise` is the variance of one sample of its course, relative to its size. It is always
+    subtracted, which costs little, but reported only if it `is_certain`.
     """
 
     freq_hz: float
@@ -40,7 +41,11 @@ class StandingLine:
     is_certain: bool
 
     def removed_from(self, band: Narrowband, basis: SourceBasis) -> Narrowband:
-        """The line's phase may wander, but not its map or size. So a response on top of it remains."""
+        """A copy of the band with this line subtracted.
+
+        The line's phase may wander, but not its map, and its size is capped. So a response on top of it
+        remains.
+        """
         pattern = basis.to_sources(self.pattern)
         turn = np.exp(2j * np.pi * (self.freq_hz - band.freq_hz) * band.times_s)
         course = band.values @ (pattern.conj() / (np.vdot(pattern, pattern).real + 1e-100)) / turn
@@ -49,6 +54,7 @@ class StandingLine:
         return replace(band, values=band.values - np.outer(course * turn, pattern))
 
     def subtraction_error(self, basis: SourceBasis, span_s: float) -> SubtractionError:
+        """The error that subtracting this line may leave in a span of `span_s`, for a `LineTest`."""
         inflation = STANDING_HEADROOM**2 * (1 + span_s / self.control_s)
         return SubtractionError(basis.to_sources(self.pattern), self.noise, STANDING_ERROR**2, inflation)
 
@@ -56,7 +62,10 @@ class StandingLine:
 def find_standing_line(
     band: Narrowband, dark: Sequence[Span], basis: SourceBasis, may_be_narrow: bool
 ) -> Generator[None, None, StandingLine | None]:
-    """The line close to the band's frequency that most of the `dark` spans show, if any. Pauses once."""
+    """Return the line near the band's frequency that most of the stimulus-free `dark` spans show, or None.
+
+    This is a generator for `yield from`. It yields None at most once, as a pause.
+    """
     spans: list[Span] = []
     is_dark = np.zeros(len(band.clean), bool)
     for start_s, stop_s in dark:

@@ -41,15 +41,16 @@ class Stimulator:
         self._evidence: dict[float, tuple[float, np.ndarray]] = {}
 
     def true_hz(self, stim_hz: float) -> float:
-        """A train's announced frequency, unless the stimulator was found to miss it."""
+        """The frequency to test: the announced `stim_hz`, or `test_hz` if the stimulator misses that."""
         return stim_hz if self.test_hz == self.nominal_hz else self.test_hz
 
     def search(
         self, bands: Mapping[int, Narrowband], span: Span, make_test: TestFactory, is_whole: bool = True
     ) -> Iterator[None]:
-        """Take in a stretch, in place of an earlier look at its beginning. Pauses, so that no hop is slow.
+        """Add a stretch's evidence on the true frequency, and update `measured_hz` and `test_hz`.
 
-        Unless the stretch `is_whole`, it is tested only if it shows a promising line off `test_hz`.
+        The stretch replaces an earlier look at its beginning. Unless it `is_whole`, it is tested only if it
+        shows a promising line off `test_hz`. Yields None between steps, so that no hop is slow.
         """
         # The noise model would take a line for a rhythm anywhere but where it is told to leave one out.
         power = np.zeros(len(self._candidates_hz))

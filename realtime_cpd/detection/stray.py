@@ -12,7 +12,10 @@ _LEAST_RISE = 4.0  # over the median of the searched powers; a lower peak cannot
 
 
 def find_stray_line(band: Narrowband, span: Span, make_test: TestFactory) -> float | None:
-    """The frequency of a certain line in the fundamental's `band`, beyond the stimulator's tolerance."""
+    """The frequency of a strong line in the fundamental's `band` that lies beyond the stimulator's tolerance.
+
+    It is None unless such a line reaches `CERTAIN_P_VALUE` in `span`, after correction for the search.
+    """
     bin_hz = 1 / (span[1] - span[0])
     reach_hz = min(STRAY_TOLERANCE * band.freq_hz + bin_hz / 2, 0.45 / band.block_s)
     offsets_hz = np.arange(-reach_hz, reach_hz, bin_hz / _STEPS_A_BIN)

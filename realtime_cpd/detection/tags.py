@@ -41,7 +41,10 @@ class HarmonicShares:
 def share_harmonics(
     train: Train, harmonics: list[int], others: Sequence[Train], length_s: float
 ) -> HarmonicShares:
-    """Divide a train's `harmonics` with the `others`. Lines less than 1 / `length_s` apart are one line."""
+    """The `HarmonicShares` of a train: which of its `harmonics` it counts and fits beside the `others`.
+
+    Lines less than 1 / `length_s` apart are one line.
+    """
     counted, fitted, is_too_close, caution = [], [], False, None
     for harmonic in sorted({1, *harmonics}):
         freq_hz = harmonic * train.stim_hz
@@ -72,7 +75,7 @@ def intermodulation_trains(first: Train, second: Train) -> list[Train]:
 
 
 def without_other_tags(band: Narrowband, train: Train, others: Sequence[Train]) -> Narrowband:
-    """Subtract from a band of `train` the steady lines of the `others`, each while it is on.
+    """A band of `train` with the steady lines of the `others` subtracted, each while it is on.
 
     The `stim_hz` of the others must be their true frequencies. Their lines are fitted together, in every
     stretch in which no train starts or ends, and anew about every `PIECE_S`.
@@ -120,6 +123,9 @@ def _subtract_lines(
 
 
 def other_lines_hz(stim_hz: float, others_hz: Sequence[float], length_s: float) -> list[float]:
-    """The frequencies of the other tags' harmonics, each once, but for any at `stim_hz` itself."""
+    """The frequencies of the other tags' harmonics, each once and in rising order.
+
+    Any within 1 / `length_s` of `stim_hz` itself is left out.
+    """
     lines_hz = {round(n * hz, 2) for hz in others_hz for n in range(1, count_harmonics(hz) + 1)}
     return [line_hz for line_hz in sorted(lines_hz) if abs(line_hz - stim_hz) * length_s >= 1]

@@ -35,13 +35,17 @@ class _Stretch:
     lines: dict[int, _Line]
 
     def p_value(self, harmonics: Sequence[int]) -> float:
+        """The stretch's p-value: the harmonic mean of the tests of its whole, its late part and its pieces.
+
+        Within each test, Fisher's method joins the `harmonics`.
+        """
         views = zip(*(self.lines[harmonic].p_values for harmonic in harmonics), strict=True)
         return harmonic_mean([fisher(view) for view in views], (1, 1, 1))
 
 
 @dataclass(eq=False)
 class TrialEvidence:
-    """Of the train up to `tested_until_s`. It had no samples for `missing_s` of that time."""
+    """The evidence on one train up to `tested_until_s`. Samples were missing for `missing_s` of that."""
 
     context: TrainContext
     filter_gain: Callable[[float], complex]
@@ -51,7 +55,7 @@ class TrialEvidence:
     _fits: dict[int, ResponseFit] = field(default_factory=dict)
 
     def add(self, bands: Mapping[int, Narrowband], basis: SourceBasis, span: Span) -> Iterator[None]:
-        """Test one stretch. Pauses between the harmonics, so that no hop is slow."""
+        """Test one stretch and keep its evidence. Yields None between harmonics, so that no hop is slow."""
         context, onset_s = self.context, self.context.train.onset_s
         lines, clean_s = {}, 0.0
         for harmonic in context.shares(span[1]).counted:
@@ -80,7 +84,10 @@ class TrialEvidence:
     def result(
         self, end_s: float, false_alarm_rate: float, units: Mapping[SensorType, str], was_skipped: bool
     ) -> TrialResult:
-        """The verdict on the train up to `end_s`. Its maps guide the later trains' tests from now on."""
+        """The `TrialResult` of the train up to `end_s`: its verdict and measures, or why it is `undecided`.
+
+        A decided trial's clear maps are also learnt, and guide the later trains' tests from now on.
+        """
         context, train = self.context, self.context.train
         trial = TrialResult(
             train.onset_s,
@@ -128,7 +135,10 @@ class TrialEvidence:
 
 
 def _piecewise(test: LineTest, band: Narrowband, span: Span) -> float | None:
-    """The evidence of a long span's pieces, which holds also where the phase drifts or jumps."""
+    """The p-value of a long span's pieces by Fisher's method, which holds also if the phase drifts or jumps.
+
+    It is None if the span is shorter than two pieces of `PIECE_S`, or no piece is clean enough.
+    """
     edges = np.linspace(*span, max(1, math.floor((span[1] - span[0]) / PIECE_S)) + 1)
     if len(edges) < 3:
         return None
@@ -137,7 +147,10 @@ def _piecewise(test: LineTest, band: Narrowband, span: Span) -> float | None:
 
 
 def _pooled(parts: Sequence[HarmonicResponse], weights: list[float]) -> HarmonicResponse:
-    """One harmonic over all stretches. Its map and phase are those of the clearest."""
+    """One harmonic's response over all stretches, with Fisher's p-value and the weighted mean power and SNR.
+
+    Its map and phase are those of the stretch with the smallest p-value.
+    """
     amplitude = {
         kind: math.sqrt(np.average([part.amplitude[kind] ** 2 for part in parts], weights=weights))
         for kind in parts[0].amplitude
