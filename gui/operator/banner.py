@@ -118,7 +118,11 @@ class LastTrial(QtWidgets.QWidget):
 
     def show_status(self, status: RunStatus) -> None:
         trial, verdict, why = status.trial, "none has ended yet", ""
-        if trial is not None:
+        if len(status.shown_together) > 1:
+            verdict = ", ".join(
+                f"{tag.stim_hz:.4g} Hz {tag.verdict.replace('_', ' ')}" for tag in status.shown_together
+            )
+        elif trial is not None:
             verdict = wording.last_trial_text(trial, status.false_alarm_rate)
             why = wording.disagreement_text(trial, status.was_entrained)
         self.verdict.show_text(f"Last train: {verdict}")

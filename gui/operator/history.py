@@ -10,6 +10,7 @@ from gui.app import TEXT
 from gui.operator.signatures import SENSOR_LINES
 from gui.widgets import Panel, add_curve, plot, set_range, sized_font
 from realtime_cpd.results import RHYTHM_NAMES, HopResult
+from realtime_cpd.schedule import MAX_TAGS
 from realtime_cpd.viz.colours import ALPHA, RESPONSE, THETA
 from stream.feed import wording
 
@@ -21,9 +22,21 @@ _STATES = list(wording.STATE_COLOURS)
 _STATE_RGBA = np.array(
     [pg.mkColor(c).getRgb() for c in [*wording.STATE_COLOURS.values(), "#00000000"]], np.uint8
 )
-_DOT_COLOURS = {"alpha_hz": ALPHA, "theta_hz": THETA, "response_hz": RESPONSE}
+_STIMULI, _RESPONSES = (
+    (name, *(f"{name}{number}" for number in range(2, MAX_TAGS + 1))) for name in ("stimulus", "response_hz")
+)
+_DOTS = {ALPHA: ("alpha_hz",), THETA: ("theta_hz",), RESPONSE: _RESPONSES}
 _AMPLITUDES = tuple(f"{name}_amplitude" for name in RHYTHM_NAMES)
-_SERIES = ("state", "stimulus", "reliability", *_DOT_COLOURS, *_AMPLITUDES, *SENSOR_LINES)
+_SERIES = (
+    "state",
+    "reliability",
+    "alpha_hz",
+    "theta_hz",
+    *_STIMULI,
+    *_RESPONSES,
+    *_AMPLITUDES,
+    *SENSOR_LINES,
+)
 _RELIABILITY = "#C9A0FF"
 _RIBBON_SHARE = 0.13
 
@@ -58,13 +71,12 @@ class ResultHistory:
 
 
 def _series_values(result: HopResult) -> dict[str, float | None]:
-    response = next((tag.response for tag in result.tags if tag.response), None)
     values: dict[str, float | None] = {
         "state": _STATES.index(result.state),
-        "stimulus": result.stim_hz,
         "reliability": result.reliability,
-        "response_hz": response.freq_hz if response else None,
     }
+    for stimulus, response, tag in zip(_STIMULI, _RESPONSES, result.tags, strict=False):
+        values |= {stimulus: tag.stim_hz, response: tag.response.freq_hz if tag.response else None}
     values.update({kind: 100 * residual for kind, residual in result.residual.items()})
     for name in RHYTHM_NAMES:
         if rhythm := wording.shown_rhythm(result, name):
@@ -79,27 +91,27 @@ class FrequencyHistory(Panel):
         self._ribbon = pg.ImageItem()
         self._plot.addItem(self._ribbon)
         self._stimulus = add_curve(self._plot, TEXT, smooth=False)
-        self._dots = {
-            label: pg.ScatterPlotItem(size=4, pen=None, brush=c) for label, c in _DOT_COLOURS.items()
-        }
+        self._dots = {names: pg.ScatterPlotItem(size=4, pen=None, brush=c) for c, names in _DOTS.items()}
         for dots in self._dots.values():
             self._plot.addItem(dots)
         set_range(self._plot, (-SPAN_S, 0), (0, 16))
 
     def show_history(self, history: ResultHistory) -> None:
         series = history.series
-        top_hz = float(math.ceil(np.nanmax(np.r_[series["stimulus"], 13.0]))) + 2
+        stims_hz = np.array([series[name] for name in _STIMULI])
+        top_hz = float(math.ceil(np.nanmax(stims_hz, initial=13.0))) + 2
         ribbon_hz = _RIBBON_SHARE * top_hz
         set_range(self._plot, y=(0, top_hz + ribbon_hz))
         states = np.nan_to_num(series["state"], nan=len(_STATES)).astype(int)
         self._ribbon.setImage(_STATE_RGBA[states][None], autoLevels=False)
         self._ribbon.setRect(QtCore.QRectF(-SPAN_S, top_hz, SPAN_S, ribbon_hz))
         # A break at each change of frequency, so that no line suggests a sweep.
-        stimulus = np.where(np.diff(series["stimulus"], prepend=np.nan) == 0, series["stimulus"], np.nan)
-        self._stimulus.setData(AGES_S, stimulus, connect="finite")
-        for label, dots in self._dots.items():
-            seen = np.isfinite(series[label])
-            dots.setData(AGES_S[seen], series[label][seen])
+        stims_hz[np.diff(stims_hz, prepend=np.nan) != 0] = np.nan
+        self._stimulus.setData(np.tile(AGES_S, MAX_TAGS), stims_hz.ravel(), connect="finite")
+        for names, dots in self._dots.items():
+            freqs_hz = np.array([series[name] for name in names])
+            rows, slots = np.isfinite(freqs_hz).nonzero()
+            dots.setData(AGES_S[slots], freqs_hz[rows, slots])
 
 
 class FitHistory(Panel):

@@ -1,6 +1,6 @@
 """The row of the response: its maps, its measures at each harmonic or for each tag, and its envelope."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
@@ -14,8 +14,9 @@ from realtime_cpd.units import sensor_units
 from realtime_cpd.viz.colours import RESPONSE
 from stream.feed import wording
 
-_COLUMNS, _TAG_COLUMNS = ("Hz", "Amplitude", "SNR", "Phase"), ("Tag (Hz)", "Amplitude", "SNR", "p")
-_COLUMN_EDGES = (0.0, 0.19, 0.54, 0.78, 0.98)
+# Each column's heading, and its right edge as a share of the width.
+_COLUMNS = {"Hz": 0.19, "Amplitude": 0.54, "SNR": 0.78, "Phase": 0.98}
+_TAG_COLUMNS = {"Tag": 0.13, "Amplitude": 0.44, "SNR": 0.66, "p": 0.99}
 
 
 class HarmonicTable(QtWidgets.QWidget):
@@ -24,13 +25,14 @@ class HarmonicTable(QtWidgets.QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.rows: Sequence[tuple[Sequence[str], str]] = ()
-        self.message, self._columns = "", _COLUMNS
+        self.message = ""
+        self._columns: Mapping[str, float] = _COLUMNS
 
     def show_rows(
         self,
         rows: Sequence[tuple[Sequence[str], str]],
         message: str,
-        columns: tuple[str, str, str, str] = _COLUMNS,
+        columns: Mapping[str, float] = _COLUMNS,
     ) -> None:
         if (rows, message) != (self.rows, self.message):
             self.rows, self.message, self._columns = rows, message, columns
@@ -46,13 +48,12 @@ class HarmonicTable(QtWidgets.QWidget):
             return
         step = min(self.height() / (len(self.rows) + 1), 30)
         top = (self.height() - step * (len(self.rows) + 1)) / 2
-        pixels = max(8, min(int(0.8 * step), self.width() // 18, 16))
-        for index, (cells, colour) in enumerate([(self._columns, MUTED), *self.rows]):
+        pixels = max(8, min(int(0.8 * step), self.width() // 20, 16))
+        for index, (cells, colour) in enumerate([([*self._columns], MUTED), *self.rows]):
             painter.setFont(sized_font(pixels if index else min(pixels, 12)))
             painter.setPen(QtGui.QColor(colour))
-            for cell, left, right in zip(cells, _COLUMN_EDGES, _COLUMN_EDGES[1:], strict=False):
+            for cell, right in zip(cells, self._columns.values(), strict=False):
                 box = QtCore.QRectF(0, top + index * step, right * self.width(), step)
-                box.setLeft(max(0, left - 0.1) * self.width())
                 painter.drawText(box, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter, cell)
 
 

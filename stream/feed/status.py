@@ -39,6 +39,7 @@ class RunStatus:
     finished: bool = False
     hides_feedback: bool = False  # in a blind session, where the values would give the sham away
     trial: TrialResult | None = None
+    shown_together: tuple[TrialResult, ...] = ()  # `trial`, and the tags that were on beside it
     was_entrained: bool | None = None  # whether that state came during `trial`; None if that is not known
     # Each window's time, and the frequencies that were entrained in it.
     _states: deque[tuple[float, list[float]]] = field(default_factory=lambda: deque(maxlen=_KEPT_STATES))
@@ -47,11 +48,14 @@ class RunStatus:
         match update:
             case Started():
                 self.started, self.result, self.conditions, self.trial = update, None, (), None
+                self.shown_together = ()
                 self._states.clear()
             case HopResult():
                 self._states.append((update.time, [tag.stim_hz for tag in update.tags if tag.entrained]))
                 self.result = update
             case TrialResult():
+                beside = (t for t in self.shown_together if t.onset_s + t.duration_s > update.onset_s)
+                self.shown_together = (*(t for t in beside if t.stim_hz in update.beside_hz), update)
                 self.trial, self.was_entrained = update, self._was_entrained_during(update)
             case Tally():
                 self.conditions = update.conditions

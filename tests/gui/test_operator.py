@@ -180,6 +180,19 @@ def test_each_tag_has_its_row_and_the_banner_names_the_one_that_is_followed(show
     assert view.banner.verdict.text == "The brain follows the 15 Hz sound."
     rows = [cells[:2] for cells, _ in view.response.table.rows]
     assert [rows[0], rows[1][0], rows[2]] == [("12", "not found"), "15", ("15.1", "not tested")]
+    series = view.history.series
+    assert [series[name][-1] for name in ("stimulus", "stimulus2", "stimulus3")] == [12, 15, 15.1]
+    assert np.isnan(series["response_hz"][-1]) and np.isfinite(series["response_hz2"][-1])
+
+
+def test_the_last_train_has_the_verdict_on_each_of_its_tags(show):
+    trials = [
+        TrialResult(onset_s, 4.0, stim_hz, verdict, beside_hz=(27 - stim_hz,))
+        for onset_s, verdicts in ((4.0, ["undecided"] * 2), (8.0, ["entrained", "not_detected"]))
+        for stim_hz, verdict in zip((12.0, 15.0), verdicts, strict=True)
+    ]
+    view = show(Started("run", make_signals(4), 4.0), *trials).view
+    assert view.last_trial.verdict.text == "Last train: 12 Hz entrained, 15 Hz not detected"
 
 
 def test_nothing_is_said_of_a_state_that_a_seek_passed_over(show):
