@@ -84,7 +84,7 @@ class TrainContext:
         """The frequencies of the lines in the stimulus-free baseline that are certain enough to report."""
         return tuple(line.freq_hz for line in self.standing.values() if line.is_certain)
 
-    def check_darkness(self, bands: Mapping[int, Narrowband], basis: SourceBasis) -> Iterator[None]:
+    def check_baseline(self, bands: Mapping[int, Narrowband], basis: SourceBasis) -> Iterator[None]:
         """Fill `standing` with the lines in the stimulus-free time before the onset, and set `is_checked`.
 
         Yields None between steps, so that no hop is slow.

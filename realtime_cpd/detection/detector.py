@@ -165,7 +165,7 @@ class Detector:
                     self._baseband_for(context).demodulate_share(self._settings.hop_s / _DEMODULATING_S)
             elif not state.has_begun:
                 state.has_begun = True
-                self._jobs.append(self._check_darkness(context, self._bands(context, train.onset_s), basis))
+                self._jobs.append(self._check_baseline(context, self._bands(context, train.onset_s), basis))
             if train.tag >= 0:
                 self._queue_searches(state, basis, min(until_s, stop_s), has_ended)
             elif len(pair := context.beside) == 2:  # An intermodulation term follows its tags' frequencies.
@@ -234,11 +234,11 @@ class Detector:
             for h in context.harmonics
         }
 
-    def _check_darkness(
+    def _check_baseline(
         self, context: TrainContext, bands: Mapping[int, Narrowband], basis: SourceBasis
     ) -> Iterator[None]:
         """A job that looks for lines in the stimulus-free baseline, and warns of those that are certain."""
-        yield from context.check_darkness(bands, basis)
+        yield from context.check_baseline(bands, basis)
         for freq_hz in context.standing_hz if context.train.tag >= 0 else ():
             self._name_line(
                 freq_hz,

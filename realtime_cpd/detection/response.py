@@ -101,7 +101,7 @@ def fit_response(
     variance, lit_s = evidence.noise_scale * test.noise.mean_variance(n_blocks), n_blocks * block_s
     if known is None:
         return ResponseFit(test, evidence, basis, mean, variance, lit_s)
-    earlier = _in_directions(known, test, basis)
+    earlier = _in_components(known, test, basis)
     both = np.array((earlier, mean))
     (energy, overlap), (_, own_energy) = (both.conj() / variance).dot(both.T).tolist()
     energy = energy.real + 1e-30
@@ -124,7 +124,7 @@ def _in_sources(known: LearntMap, basis: SourceBasis) -> np.ndarray:
 
 
 @lru_cache(maxsize=8)
-def _in_directions(known: LearntMap, test: LineTest, basis: SourceBasis) -> np.ndarray:
+def _in_components(known: LearntMap, test: LineTest, basis: SourceBasis) -> np.ndarray:
     """The learnt map as complex amplitudes (component,) in the components of the test's noise model."""
     return _in_sources(known, basis) @ test.noise.filters
 

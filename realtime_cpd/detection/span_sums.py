@@ -14,17 +14,17 @@ def whitened_innovations(
     taps: np.ndarray,
     clean: np.ndarray,
     loading: float,
-    residue: np.ndarray,
+    remainder: np.ndarray,
     scale: float,
 ) -> tuple[np.ndarray, float]:
     """The whitened innovations (component, time) times `scale`, and their median variance before whitening.
 
     They are zero where not `clean`, and are whitened by their real scatter about the mean. That scatter is
-    raised by the outer product of `residue`, and on its diagonal by `loading` times the median variance.
+    raised by the outer product of `remainder`, and on its diagonal by `loading` times the median variance.
     """
     innovations, centred = np.empty((2, len(signals), len(clean)), complex)
     scatter = np.empty((len(signals), len(signals)))
-    level = _fill_innovations(signals, taps, clean, loading, residue, innovations, centred, scatter)
+    level = _fill_innovations(signals, taps, clean, loading, remainder, innovations, centred, scatter)
     # Transposed, the arrays are in Fortran's order, and BLAS works on them in place.
     scatter = blas.dsyrk(1.0, centred.view(float).T, 1.0, scatter.T, trans=1, overwrite_c=1)
     factor = lapack.dpotrf(scatter, clean=0, overwrite_a=1)[0]
@@ -37,20 +37,20 @@ def _fill_innovations(
     taps: np.ndarray,
     clean: np.ndarray,
     loading: float,
-    residue: np.ndarray,
+    remainder: np.ndarray,
     innovations: np.ndarray,
     centred: np.ndarray,
     scatter: np.ndarray,
 ) -> float:
     """Fill `innovations` and their `centred` copy, and return their median variance over the components.
 
-    `scatter` gets the terms that are added to their scatter: the outer product of `residue`, and the loading.
+    `scatter` gets what is added to their scatter: the outer product of `remainder`, and the loading.
     """
-    n_directions, n_times = innovations.shape
+    n_components, n_times = innovations.shape
     n_clean, median = 0, 0.0
     for t in range(n_times):
         n_clean += clean[t]
-    for d in range(n_directions):
+    for d in range(n_components):
         own, older, newer = signals[d, signals.shape[1] - n_times - 2 :], taps[0, d], taps[1, d]
         oldest, last, total, energy = own[0], own[1], 0j, 0.0
         for t in range(n_times):
@@ -61,16 +61,16 @@ def _fill_innovations(
             centred[d, t] = value = innovations[d, t] - (mean if clean[t] else 0j)
             energy += value.real * value.real + value.imag * value.imag
         scatter[0, d] = energy
-    for d in range(n_directions):
+    for d in range(n_components):
         n_below = 0
-        for other in range(n_directions):
+        for other in range(n_components):
             n_below += scatter[0, other] < scatter[0, d]
-        median = max(median, scatter[0, d]) if n_below <= n_directions // 2 else median
+        median = max(median, scatter[0, d]) if n_below <= n_components // 2 else median
     level = median / (n_clean - 1) + 1e-30
-    for d in range(n_directions - 1, -1, -1):  # The first row holds the energies.
-        energy, left = scatter[0, d], residue[d]
-        for other in range(n_directions):
-            scatter[d, other] = left.real * residue[other].real + left.imag * residue[other].imag
+    for d in range(n_components - 1, -1, -1):  # The first row holds the energies.
+        energy, left = scatter[0, d], remainder[d]
+        for other in range(n_components):
+            scatter[d, other] = left.real * remainder[other].real + left.imag * remainder[other].imag
         # A tiny share of its own size keeps the scatter positive definite through the rounding.
         scatter[d, d] += loading * level + 1e-13 * (energy + scatter[d, d])
     return level

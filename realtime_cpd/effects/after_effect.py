@@ -84,10 +84,10 @@ def after_effect_s(trains: Sequence[tuple[EdgeAmplitudes, EdgeAmplitudes]]) -> E
     is_good = np.isfinite([onset.steady + offset.steady for onset, offset in trains])
     if len(trains) < FEWEST_FOR_INTERVAL or not (picks := is_good.mean(axis=0) >= _MOSTLY_GOOD).any():
         return None
-    # An offset's samples run backwards, which conjugates its map.
     usable = [pair for pair, good in zip(trains, is_good, strict=True) if good[picks].all()]
     if len(usable) < FEWEST_FOR_INTERVAL:
         return None
+    # An offset's samples run backwards, which conjugates its map.
     steady = np.array([(on.steady, off.steady.conj()) for on, off in usable])[..., picks]
     dark = np.array([(on.dark, off.dark.conj()) for on, off in usable])[..., picks]
     noise = np.vstack([edge.noise for pair in usable for edge in pair])[:, picks]

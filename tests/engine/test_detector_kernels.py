@@ -17,23 +17,23 @@ def complex_noise(rng, *shape):
     return rng.normal(size=shape) + 1j * rng.normal(size=shape)
 
 
-@pytest.mark.parametrize(("n_directions", "n_times"), [(1, 8), (6, 40), (40, 12)])
-def test_innovations_are_whitened_as_by_the_cholesky_factor(n_directions, n_times):
-    rng = np.random.default_rng(n_directions)
-    signals = rng.normal(size=(n_directions,) * 2) @ complex_noise(rng, n_directions, 60) + 3
-    taps, residue = 0.3 * complex_noise(rng, 2, n_directions), complex_noise(rng, n_directions)
+@pytest.mark.parametrize(("n_components", "n_times"), [(1, 8), (6, 40), (40, 12)])
+def test_innovations_are_whitened_as_by_the_cholesky_factor(n_components, n_times):
+    rng = np.random.default_rng(n_components)
+    signals = rng.normal(size=(n_components,) * 2) @ complex_noise(rng, n_components, 60) + 3
+    taps, remainder = 0.3 * complex_noise(rng, 2, n_components), complex_noise(rng, n_components)
     clean = np.arange(n_times) % 5 != 3
 
-    white, level = whitened_innovations(signals, taps, clean, 2.5, residue, 0.7)
+    white, level = whitened_innovations(signals, taps, clean, 2.5, remainder, 0.7)
 
     filtered = [
         signal.lfilter([1, newer, older], 1, row) for row, older, newer in zip(signals, *taps, strict=True)
     ]
     innovations = np.array(filtered)[:, -n_times:] * clean
     covariance = np.atleast_2d(np.cov(innovations[:, clean])).real
-    assert level == pytest.approx(np.sort(covariance.diagonal())[n_directions // 2])
-    scatter = (clean.sum() - 1) * covariance + 2.5 * level * np.eye(n_directions)
-    factor = np.linalg.cholesky(scatter + np.outer(residue, residue.conj()).real)
+    assert level == pytest.approx(np.sort(covariance.diagonal())[n_components // 2])
+    scatter = (clean.sum() - 1) * covariance + 2.5 * level * np.eye(n_components)
+    factor = np.linalg.cholesky(scatter + np.outer(remainder, remainder.conj()).real)
     np.testing.assert_allclose(white, 0.7 * np.linalg.solve(factor, innovations), atol=1e-10)
 
 
@@ -55,9 +55,9 @@ def test_a_line_and_its_neighbours_are_bins_of_the_dft():
 def test_copies_of_one_signal_without_noise_are_whitened_to_finite_values():
     signals = np.zeros((7, 30), complex)
     signals[:3] = 1e6 * np.exp(0.3j * np.arange(30))
-    taps, residue = np.zeros((2, 7), complex), np.zeros(7, complex)
+    taps, remainder = np.zeros((2, 7), complex), np.zeros(7, complex)
 
-    white, _ = whitened_innovations(signals, taps, np.ones(28, bool), 9.0, residue, 1.0)
+    white, _ = whitened_innovations(signals, taps, np.ones(28, bool), 9.0, remainder, 1.0)
 
     assert np.linalg.norm(white - white.mean(axis=1, keepdims=True)) == pytest.approx(1, abs=0.01)
 
