@@ -48,7 +48,11 @@ def spectra_figure(results: Sequence[FrequencyResult]) -> Figure | None:
                     f"{line.snr_db:.1f} dB", top, (0, 14), textcoords="offset points", ha="center", fontsize=8
                 )
         axes.set(xlim=(0, freqs_hz[-1]), ylim=(max(power.min() / 2, np.median(power) / 300), 8 * power.max()))
-        axes.set_title(f"{result.name}: {result.verdict.replace('_', ' ')}", fontsize=10, parse_math=False)
+        axes.set_title(
+            f"{_name_among(result, results)}: {result.verdict.replace('_', ' ')}",
+            fontsize=10,
+            parse_math=False,
+        )
         label_axes(axes, "Frequency (Hz)", f"Power ({unit}²/Hz)")
     _legend(figure, panels)
     return figure
@@ -75,7 +79,8 @@ def maps_figure(results: Sequence[FrequencyResult], signals: Sequence[Signal]) -
             values *= np.sign(values[np.nanargmax(np.abs(values))])
         draw_field_map(axes, values, groups[kind], units[kind])
         name = "fundamental" if line.harmonic == 1 else f"harmonic {line.harmonic}"
-        title = (",\n" if result.condition else ", ").join((result.name, name))
+        own = _name_among(result, results)
+        title = (",\n" if "(" in own else ", ").join((own, name))
         axes.set_title(title + f"\n{SENSOR_NAMES[kind]}" * (len(groups) > 1), fontsize=10, parse_math=False)
     return figure
 
@@ -154,6 +159,12 @@ def intervals_figure(
         label_axes(axes, x_label, label)
     _legend(figure, panels)
     return figure
+
+
+def _name_among(result: FrequencyResult, results: Sequence[FrequencyResult]) -> str:
+    """The result's name, with its condition only if the others have a different one."""
+    is_labelled = any(other.condition != result.condition for other in results)
+    return result.name if is_labelled else f"{result.stim_hz:.4g} Hz"
 
 
 def _clearest(results: Sequence[FrequencyResult]) -> list[FrequencyResult]:

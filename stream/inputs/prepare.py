@@ -74,6 +74,7 @@ def _choose_markers_or_table(source: FileSource, table: Path | None) -> None:
         listed = []
         about_table.warn(f"The events table was not used: {error}.")
     marked = _trains(latest_by_onset(survey.stimuli))
+    listed = [_cut_at(train, source.duration_s) for train in listed]  # as MNE cuts the last annotation
     if table and listed and (not survey.log.n_trains or _adds_to(listed, marked)):
         source.settings = with_changes(settings, "stimulus", events=table)
         return
@@ -95,6 +96,11 @@ def _choose_markers_or_table(source: FileSource, table: Path | None) -> None:
 
 def _trains(stimuli: list[Stimulus]) -> list[Stimulus]:
     return [stimulus for stimulus in stimuli if stimulus.stim_hz]
+
+
+def _cut_at(train: Stimulus, end_s: float) -> Stimulus:
+    is_cut = train.onset_s < end_s < train.onset_s + (train.duration_s or 0)
+    return replace(train, duration_s=end_s - train.onset_s) if is_cut else train
 
 
 def _adds_to(listed: list[Stimulus], marked: list[Stimulus]) -> bool:

@@ -56,6 +56,11 @@ def test_the_events_beside_serve_where_nothing_else_gives_a_stimulus(tmp_path):
     )
 
 
+def test_a_table_agrees_with_a_marker_that_the_recordings_end_cut_short(tmp_path):
+    path = saved(tmp_path, raw_of(annotations=[(9, 3, "12 Hz")]), events="onset,duration,stim_hz|9,5,12")
+    assert load_recording(path).warnings == []
+
+
 @pytest.mark.parametrize(
     ("tables", "flags", "warning"),
     [

@@ -88,7 +88,9 @@ def comparison_section(trials: Sequence[Row], rows: Sequence[Row] | None = None)
     )
     section.blocks += [page.table(heading, cells), page.note(_NOTE.format(_HOW[rows[0]["over"]]))]
     section.add_figure(
-        NAME, _figure(rows[:_MOST_DRAWN]), "The ratios with their intervals, filled where p < 0.05."
+        NAME,
+        _figure(rows[:_MOST_DRAWN]),
+        "The ratios with their intervals, cut off at 10. Filled where p < 0.05.",
     )
     section.tables.append(Table(NAME, COLUMNS, rows))
     section.findings, section.is_open = comparison_sentences(rows), True
