@@ -49,7 +49,9 @@ nav:
       - From headset to verdict: tutorial-headset.md
       - A speller: tutorial-speller.md
       - A folder of recordings: tutorial-study.md
+      - Attention to tagged lights: tutorial-attention.md
       - Sample data: sample-data.md
+      - Glossary: glossary.md
   - Input:
       - Live streams: live-streams.md
       - Files: files.md
@@ -66,6 +68,7 @@ nav:
       - Reports: reports.md
       - Export to BIDS: export.md
   - Experiments:
+      - Frequency tags and conditions: tags.md
       - Sessions: sessions.md
       - Neurofeedback: neurofeedback.md
       - Safety: safety.md

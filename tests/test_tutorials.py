@@ -23,10 +23,18 @@ BLOCK = re.compile(
 
 @pytest.fixture
 def follow(rtcpd, rtcpd_command, tmp_path):
-    """Follows a page in a scratch folder, and returns all that was printed. Its Python is one script."""
+    """Follows a page in a scratch folder, and returns all that was printed. Its Python blocks are one script.
+
+    Where a command comes between them, the script so far is run before it.
+    """
 
     def run(page):
         printed, script = [], []
+
+        def run_script():
+            if script:
+                printed.append(succeeded(run_python("-P", "-c", "\n".join(script), cwd=tmp_path)))
+
         with ExitStack() as stack:
             for block in BLOCK.finditer((ROOT / "docs" / page).read_text(encoding="utf-8")):
                 note, kind, code = block.groups()
@@ -36,14 +44,15 @@ def follow(rtcpd, rtcpd_command, tmp_path):
                     script.append(code)
                 elif kind == "toml":
                     (tmp_path / note.removeprefix("saved as ")).write_text(code, encoding="utf-8")
+                else:
+                    run_script()
                 for program, *arguments in commands(code) if kind == "sh" else ():
                     assert program == "rtcpd"
                     if note == "in a second terminal":
                         stack.enter_context(running([*rtcpd_command, *arguments], cwd=tmp_path))
                     else:
                         printed.append(succeeded(rtcpd(*arguments)))
-        if script:
-            printed.append(succeeded(run_python("-P", "-c", "\n".join(script), cwd=tmp_path)))
+        run_script()
         return "\n".join(printed)
 
     return run
@@ -79,6 +88,12 @@ def test_a_folder_of_recordings(follow, samples, tmp_path):
     assert "<Analysis | 24 trials" in follow("tutorial-study.md")
     assert len(verdicts(tmp_path / "study" / "subjects.tsv")) == 3 * 3
     assert (tmp_path / "spectra.png").is_file() and (tmp_path / "components.svg").is_file()
+
+
+def test_attention_to_tagged_lights(follow, samples, tmp_path):
+    assert re.search(r"attended +2\d\n", follow("tutorial-attention.md"))
+    rows = read_tsv(tmp_path / "attention" / "comparisons.tsv")
+    assert [(row["condition"], float(row["ratio_low"]) > 1) for row in rows] == [("attended", True)] * 3
 
 
 def test_the_python_page(follow):
