@@ -92,6 +92,16 @@ def first_garbled_line(path: Path) -> int | None:
     return None
 
 
+def code_page_warning(path: Path) -> str | None:
+    """A warning if the file's text may be misread, and else None."""
+    line = first_garbled_line(path)
+    return (
+        f"Line {line} of {path.name} is in an unknown code page, so names may be garbled: save it as UTF-8."
+        if line
+        else None
+    )
+
+
 def decode_text(text: bytes) -> str:
     """A marker or annotation, in UTF-8 or Windows' western code page."""
     return text.decode("utf-8", _WINDOWS_TEXT)

@@ -12,7 +12,7 @@ from realtime_cpd.signals import Stimulus
 from stream.config.settings import MAX_STIM_HZ, MIN_STIM_HZ, Settings
 from stream.parsing.dialect import is_missing
 from stream.parsing.table import SmallTable, read_small_table
-from stream.parsing.text import line_error, read_text
+from stream.parsing.text import code_page_warning, line_error, read_text
 from stream.stimulus.meaning import condition_label, duration_note, is_bad_mark, read_marker
 from stream.stimulus.trains import TrainTracker
 from stream.text.warning_log import WarningLog
@@ -31,6 +31,8 @@ def read_events(
     """
     warnings = warnings or WarningLog()
     table = read_events_table(Path(path), warnings)
+    if warning := code_page_warning(table.path):
+        warnings.warn(warning)
     settings = settings or Settings()
     stimulus = settings.stimulus
     if not any(name in table.columns for name in _FREQUENCY_COLUMNS):

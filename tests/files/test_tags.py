@@ -11,6 +11,7 @@ from stream.files.sidecars import listed_mains_hz
 from stream.stimulus.events import read_events
 from stream.stimulus.interpreter import StimulusInterpreter
 from stream.stimulus.markers import stop_marker, train_marker
+from stream.text.warning_log import WarningLog
 from tests.files.test_stimulus import flashes, interpret
 
 
@@ -102,3 +103,11 @@ def test_markers_of_the_stimulated_sense_start_trains(modality, expected_hz):
 def test_a_bids_sidecar_states_the_mains(tmp_path, value, expected):
     (tmp_path / "sub-1_task-a_eeg.json").write_text(json.dumps({"PowerLineFrequency": value}))
     assert listed_mains_hz(tmp_path / "sub-1_task-a_eeg.edf") == expected
+
+
+@pytest.mark.parametrize(("encoding", "n_warnings"), [("utf-8", 0), ("cp1251", 1)])
+def test_labels_in_an_unknown_code_page_get_a_warning(tmp_path, encoding, n_warnings):
+    path, warnings = tmp_path / "events.tsv", WarningLog()
+    path.write_text("onset\tduration\tstim_hz\tcondition\n1\t4\t12\tжди\n", encoding=encoding)
+    assert read_events(path, None, warnings)[0].stim_hz == 12
+    assert ["save it as UTF-8" in text for text in warnings.take()] == [True] * n_warnings

@@ -108,6 +108,14 @@ def test_mean_maps_survive_flipped_signs_and_bad_channels():
     np.testing.assert_array_equal(means.means()[0].maps["eeg"], [2, -2, np.nan])
 
 
+def test_a_responses_harmonics_are_not_averaged_into_one():
+    means = ComponentMeans()
+    for freq_hz in (24.0, 36.0, 24.0):
+        component = Component(0, "harmonic", freq_hz, False, 0.5, None, np.ones(2), {"eeg": np.ones(3)}, {})
+        means.add(HopResult(0.0, 12.0, "entrained", components=(component,), freqs_hz=np.array([9.0, 10.0])))
+    assert [(mean.freq_hz, mean.n_windows) for mean in means.means()] == [(24, 2), (36, 1)]
+
+
 @pytest.mark.parametrize("dtype", ["int16", "int32", "float32", "double64"])
 def test_pyxdf_reads_the_recording_exactly(tmp_path, dtype):
     eeg = StreamSpec("Ä <&> 'amp'", "EEG", 100.0, (RawChannel("O1", "EEG", "µV"), RawChannel("O2")))

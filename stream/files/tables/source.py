@@ -16,7 +16,7 @@ from stream.files.tables.rows import RowReader, Rows
 from stream.files.tables.shape import find_shape
 from stream.files.tables.timing import Timestamper, find_timing
 from stream.parsing.dialect import is_missing, is_number, plain_number
-from stream.parsing.text import first_garbled_line
+from stream.parsing.text import code_page_warning
 from stream.source import Chunk, StreamSpec
 from stream.stimulus.markers import stop_marker
 from stream.stimulus.meaning import is_bad_mark
@@ -40,11 +40,7 @@ class TableSource(FileSource):
         self._timing = find_timing(path, *self._first_times_and_counts(), layout, settings.input.sfreq)
         signal = StreamSpec(path.name, SIGNAL_TYPE, self._timing.sfreq, tuple(layout.channels.values()))
         super().__init__(path, [signal, text_spec("markers", 1)], [], settings)
-        self.warnings += filter(None, [layout.warning, self._timing.warning])
-        if line := first_garbled_line(path):
-            self.warnings.append(
-                f"Line {line} is in an unknown code page, so names may be garbled: save it as UTF-8."
-            )
+        self.warnings += filter(None, [layout.warning, self._timing.warning, code_page_warning(path)])
         self._survey()
 
     def marker_chunks(self) -> Iterator[Chunk]:
