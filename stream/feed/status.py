@@ -38,7 +38,6 @@ class RunStatus:
     error: str | None = None
     finished: bool = False
     hides_feedback: bool = False  # in a blind session, where the values would give the sham away
-    trial: TrialResult | None = None
     shown_together: tuple[TrialResult, ...] = ()  # `trial`, and the tags that were on beside it
     was_entrained: bool | None = None  # whether that state came during `trial`; None if that is not known
     # Each window's time, and the frequencies that were entrained in it.
@@ -47,8 +46,7 @@ class RunStatus:
     def apply(self, update: Update) -> None:
         match update:
             case Started():
-                self.started, self.result, self.conditions, self.trial = update, None, (), None
-                self.shown_together = ()
+                self.started, self.result, self.conditions, self.shown_together = update, None, (), ()
                 self._states.clear()
             case HopResult():
                 self._states.append((update.time, [tag.stim_hz for tag in update.tags if tag.entrained]))
@@ -56,7 +54,7 @@ class RunStatus:
             case TrialResult():
                 beside = (t for t in self.shown_together if t.onset_s + t.duration_s > update.onset_s)
                 self.shown_together = (*(t for t in beside if t.stim_hz in update.beside_hz), update)
-                self.trial, self.was_entrained = update, self._was_entrained_during(update)
+                self.was_entrained = self._was_entrained_during(update)
             case Tally():
                 self.conditions = update.conditions
             case Health():
@@ -76,6 +74,10 @@ class RunStatus:
             return True
         unseen_s = max(later - earlier for earlier, later in pairwise([trial.onset_s, *seen, end_s]))
         return False if seen and unseen_s <= _LONGEST_UNSEEN_S else None
+
+    @property
+    def trial(self) -> TrialResult | None:
+        return self.shown_together[-1] if self.shown_together else None
 
     @property
     def false_alarm_rate(self) -> float | None:

@@ -23,9 +23,8 @@ def describe_source(source: FileSource, has_sidecars: bool) -> None:
     check_channel_names(described, source.settings)
     if has_sidecars:
         described = [with_channel_tables(spec, source.path, source.warnings) for spec in described]
-        described = [
-            replace(spec, mains_hz=listed_mains_hz(source.path) or spec.mains_hz) for spec in described
-        ]
+        if mains_hz := listed_mains_hz(source.path):
+            described = [replace(spec, mains_hz=mains_hz) for spec in described]
         source.settings = with_listed_alpha(source.settings, source.path, source.warnings)
     by_index = dict(zip(signals, described, strict=True))
     source.streams = tuple(by_index.get(index, spec) for index, spec in enumerate(source.streams))
